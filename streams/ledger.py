@@ -4,7 +4,7 @@ import asyncio
 import time
 from bisect import bisect_left
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -72,6 +72,8 @@ class Ledger:
         self.refused = 0
         self.started: deque[tuple[int, float]] = deque(maxlen=1000)
         """Recent journal entries, and when their batches reached the ledger."""
+        self.listeners: list[Callable[[int, list[Step]], None]] = []
+        """Given each batch's journal entry and its steps, once they are on disk."""
         self._store, self._calendar = store, calendar
         self._turn = asyncio.Lock()
 
@@ -105,6 +107,8 @@ class Ledger:
                 self.started.append((number, began))
                 self.counts.update(map(_KIND, events))
                 self.refused += len(refused)
+                for listener in self.listeners:
+                    listener(number, steps)
                 return Receipt(number, refused, [origin for _, origin in refusals])
 
     async def screen(self, events: Sequence[Event]) -> tuple[list[Event], list[Event]]:

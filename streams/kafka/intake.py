@@ -17,7 +17,9 @@ from streams.config.options import Config
 from streams.events import REFUSED, Event, EventDecoder, Origin
 from streams.kafka.consumer import Fetch, FetchConsumer
 from streams.kafka.merge import Merge, Partition
+from streams.kafka.topics import topic
 from streams.ledger import Ledger
+from streams.store.claim import Claim
 from streams.store.connection import STORE_ERRORS, Overtaken, Store
 
 log = logging.getLogger(__name__)
@@ -50,6 +52,7 @@ class Intake:
         self._assigned: list[TopicPartition] = []
         self._epoch, self._resumed = 0, False
         self._config, self._owner = config, ""
+        self._claimed: Claim | None = None
         self._turn = asyncio.Lock()
 
     @property
@@ -59,6 +62,11 @@ class Intake:
             tp: max(self._ends.get(tp, 0) - (own.resume[0] - 1 if own.resume else own.position), 0)
             for tp, own in self._own().items()
         }
+
+    @property
+    def claim(self) -> Claim | None:
+        """This worker's partitions of the trades topic; None while they are in doubt."""
+        return self._claimed if self._merge or (self._resumed and not self._assigned) else None
 
     def reassigned(self) -> None:
         self._merge = None
@@ -166,7 +174,7 @@ class Intake:
         async with self._turn, asyncio.timeout(2 * _PROBE_SECONDS):
             epoch, assigned = self._epoch, consumer.partitions()
             if not assigned:
-                self._resumed, self._assigned = True, []
+                self._take_on(consumer, [])
                 return None
             stored = await self._claim(consumer, assigned)
             firsts, ends = await consumer.first_offsets(assigned), await consumer.end_offsets(assigned)
@@ -175,11 +183,17 @@ class Intake:
             _check_log(starts, firsts, ends)
             await consumer.move_to(starts)
             if epoch == self._epoch:
-                self._resumed, self._assigned = True, assigned
+                self._take_on(consumer, assigned)
                 self._merge = Merge(
                     {label(p): Partition(stored.get(label(p)), starts[p], ends[p]) for p in assigned}
                 )
             return self._merge
+
+    def _take_on(self, consumer: FetchConsumer, assigned: list[TopicPartition]) -> None:
+        self._resumed, self._assigned, trades = True, assigned, topic(self._config, "trades")
+        count = sum(partition.topic == trades for partition in consumer.all_partitions())
+        own = frozenset(partition.partition for partition in assigned if partition.topic == trades)
+        self._claimed = Claim(trades, count, own, self._owner) if count else None
 
     async def _commit(self, merge: Merge, fetch: Fetch) -> None:
         now = time.monotonic()
