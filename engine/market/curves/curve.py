@@ -124,6 +124,7 @@ class ForwardCurve:
         )
         self._levels, self._shifts = self._values, self._state
         self._ticked: dict[int, tuple[float, float]] = {}
+        """By place: what delivered hours add to the contract's price, and the share that is left."""
         self._reconciler: Reconciler | None = None
         self._current = True
 
@@ -150,10 +151,26 @@ class ForwardCurve:
         profiles = BLOCKS if self.level_profile == BASE else (self.level_profile,)
         return contract.profile in profiles and isinstance(contract.period, Days)
 
+    def open_load(self, power: Power) -> Load | None:
+        """As `open_load`, but from daily sums where they serve, which is many times quicker."""
+        grid, days = self._grid, power.period
+        if not (isinstance(days, Days) and days.first > self.as_of and power.profile in BLOCKS):
+            return open_load(power, self.as_of, self.prior)
+        begin, end = days.first.toordinal() - grid.first, days.last.toordinal() + 1 - grid.first
+        span = BLOCKS.index(power.profile), slice(begin, end)
+        if end > grid.hours.shape[1] or not (hours := grid.hours[span].sum()):
+            return open_load(power, self.as_of, self.prior)
+        return Load(
+            np.arange(grid.first + begin, grid.first + end),
+            grid.hours[span] / hours,
+            np.zeros(end - begin) if power.profile == BASE else grid.tilt[span] / hours,
+            float(grid.prior[span].sum() / hours),
+        )
+
     def place(self, contract: Power) -> int | None:
         """Make ready for ticks of a contract, and return its place; None if it is delivered."""
         untouched = contract in self._place and contract.days(self.as_of).first > self.as_of
-        load = None if untouched else open_load(contract, self.as_of, self.prior)
+        load = None if untouched else self.open_load(contract)
         if load is None and not untouched:
             return None
         if contract not in self._place:
@@ -192,8 +209,8 @@ class ForwardCurve:
         """The prices, less their prior, of the contracts of `fit.basis` and of `closing_fit.basis`."""
         if not self._current:
             reconciler = self._reconciler or self._prepare()
-            self._shifts = reconciler.apply(self._state, *self._ticks())
-            values = self.fit.strip.response @ self._shifts
+            self._shifts = reconciler.apply(*self._ticks())
+            values = self.fit.strip.response.dot(self._shifts)
             self._values, self._levels = values[self.fit.basis], values[self.closing_fit.basis]
             self._current = True
         return self._values, self._levels
@@ -227,8 +244,8 @@ class ForwardCurve:
         return found
 
     def _ticks(self) -> tuple[Floats, Floats]:
-        times, prices = self.quotes[:, self._quoted]
-        return times, (prices - self._settled) / self._shares - self._priors
+        quotes = self.quotes.take(self._quoted, axis=1)
+        return quotes[0], (quotes[1] - self._settled) / self._shares - self._priors
 
     def _prepare(self) -> Reconciler:
         if len(self.contracts) > len(self.fit.strip.contracts):
@@ -236,7 +253,7 @@ class ForwardCurve:
         self._quoted = np.array(sorted(self._ticked))
         self._settled, self._shares = np.array([self._ticked[place] for place in self._quoted]).T
         self._priors = self.fit.strip.prior[self._quoted]
-        self._reconciler = Reconciler(self.fit.strip, self._known, self._quoted)
+        self._reconciler = Reconciler(self.fit.strip, self._state, self._known, self._quoted)
         return self._reconciler
 
     def _strip(self, as_of: date) -> Strip:
@@ -263,10 +280,9 @@ class ForwardCurve:
         self._grid = DayGrid(self.market, Days(self._first, last), self.prior)
         state, known = np.zeros(len(settlements)), set[int]()
         for day in map(date.fromordinal, sorted(days)):
+            end = timeline.calendar.end(day)
             found = {
-                place: quote
-                for place, daily in enumerate(settlements)
-                if (quote := daily.quote(day, timeline.calendar.end(day)))
+                place: quote for place, daily in enumerate(settlements) if (quote := daily.quote(day, end))
             }
             strip, quoted = self._strip(day), np.array(list(found))
             self.quotes[:, quoted] = times, prices = np.array(list(found.values())).T
@@ -274,21 +290,21 @@ class ForwardCurve:
                 [delivered(self.contracts[place], day, self._spot) for place in found]
             ).T
             open_prices = (prices - value) / (1 - priced) - strip.prior[quoted]
-            reconciler = Reconciler(strip, known, quoted)
-            state = reconciler.apply(state, times, open_prices)
+            reconciler = Reconciler(strip, state, known, quoted)
+            state = reconciler.apply(times, open_prices)
             known.update(found)
-            self._closing_conflicts = self._conflicts(reconciler, quoted, times, open_prices, 1 - priced)
-            if day == self.as_of:
-                self.closing_gaps = {self.contracts[place].name: 0.0 for place in found}
-                self.closing_gaps |= {c.instrument: c.quoted - c.implied for c in self._closing_conflicts}
+        self._closing_conflicts = self._conflicts(reconciler, quoted, times, open_prices, 1 - priced)
+        if day == self.as_of:
+            self.closing_gaps = {self.contracts[place].name: 0.0 for place in found}
+            self.closing_gaps |= {c.instrument: c.quoted - c.implied for c in self._closing_conflicts}
         return state
 
     def _conflicts(
         self, reconciler: Reconciler, quoted: Ints, times: Floats, prices: Floats, shares: Floats
     ) -> list[Conflict]:
         found = []
-        for place, implied in reconciler.conflicts(times, prices).items():
-            index = int(np.searchsorted(quoted, place))
+        for index, implied in reconciler.conflicts(times, prices).items():
+            place = quoted[index]
             gap, price = float((implied - prices[index]) * shares[index]), float(self.quotes[1, place])
             found.append(Conflict(self.contracts[place].name, price, price + gap))
         return found

@@ -11,7 +11,7 @@ from engine.market.curves.strip import Strip
 
 
 class Load(NamedTuple):
-    """A position's undelivered part by day, as shares of its whole volume."""
+    """A position's undelivered part on consecutive days, as shares of its whole volume."""
 
     days: Ints
     energy: Floats
@@ -55,6 +55,8 @@ class CurveFit:
 
     def sensitivity(self, load: Load) -> Floats:
         """How a load's value moves with each contract of `basis`."""
-        rows = self.rows(load.days)
+        first = int(load.days[0]) - self.strip.grid.first
+        end = first + len(load.days)
+        rows = slice(first, end) if first >= 0 and end <= len(self.level) else self.rows(load.days)
         found = load.energy @ self.level[rows] + load.tilt @ self.spread[rows]
         return np.where(np.abs(found) > 1e-11, found, 0.0)

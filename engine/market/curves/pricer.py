@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Mask
 from engine.delivery.catalog import Catalog
 from engine.delivery.hours import delivery_hours
 from engine.delivery.instruments import Power
@@ -45,7 +45,7 @@ class ForwardPricer:
 
     def track(self, instrument: Power) -> Terms:
         power, as_of, curve = self._fixed(instrument, self._timeline.today), self._timeline.as_of, self.curve
-        load = open_load(power, as_of, curve.prior if curve else Prior.fit(None, as_of))
+        load = curve.open_load(power) if curve else open_load(power, as_of, Prior.fit(None, as_of))
         past = delivered(power, as_of, self._spot)
         notes = ["some delivered hours have no spot price"] if past.unpriced else []
         if load is None:
@@ -95,10 +95,11 @@ class ForwardPricer:
             values, closing_basis = curve.values()
             if self._mapped != (curve.fit, len(self._tracked)):
                 self._map(curve)
-            prices = self._offsets + self._sensitivities @ values
-            priced_at = np.maximum((self._overlaps * curve.freshness()).max(axis=1), self._never_old)
+            prices = self._offsets + self._sensitivities.dot(values)
+            newest = np.maximum.reduceat(curve.freshness()[self._overlapping], self._overlap_starts)
+            priced_at = np.maximum(newest, self._never_old)
             levels = closing_basis[self._factor_order] + self._factor_priors
-        for name in self._own_quotes.keys() & self._slots.keys():
+        for name in self._own_quotes.keys() & self._slots.keys() if self._own_quotes else ():
             priced_at[self._slots[name]], prices[self._slots[name]] = self._own_quotes[name]
         return Marks(prices, priced_at, levels)
 
@@ -205,14 +206,15 @@ class ForwardPricer:
             [fit.sensitivity(load) if load else np.zeros(len(fit.basis)) for load in loads],
             (-1, len(fit.basis)),
         )
-        overlaps = np.zeros((len(loads), len(strip.contracts)))
-        for row, load in enumerate(loads):
-            if load is not None:
-                first, last = load.days[[0, -1]] - strip.grid.first
-                touching = (strip.begins <= last) & (strip.ends > first)
-                overlaps[row] = touching if touching.any() else 1.0
         self._sensitivities: Floats = np.vstack([self._sensitivities, rows]) if done else rows
-        self._overlaps: Floats = np.vstack([self._overlaps, overlaps]) if done else overlaps
+        spans = np.reshape([(load.days[0], load.days[-1]) if load else (0, 0) for load in loads], (-1, 2))
+        spans = spans - strip.grid.first
+        overlaps = (strip.begins <= spans[:, 1:]) & (strip.ends > spans[:, :1])
+        # An instrument is as fresh as the newest contract that it overlaps, or else as the whole curve.
+        overlaps[~overlaps.any(axis=1)] = True
+        self._overlaps: Mask = np.vstack([self._overlaps, overlaps]) if done else overlaps
+        owners, self._overlapping = np.divmod(np.flatnonzero(self._overlaps), len(strip.contracts))
+        self._overlap_starts = owners.searchsorted(np.arange(len(self._tracked)))
         self._offsets = np.array(self._constants)
         self._never_old = np.array([-np.inf if load else np.inf for _, load in self._tracked])
         self._factor_order = np.array(list(self._factor_places), dtype=np.int64)

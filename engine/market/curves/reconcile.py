@@ -1,16 +1,26 @@
 """Makes overlapping quotes of different ages agree."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
+from scipy.linalg.lapack import dgetrf, dgetrs, dtrtrs
 
 from engine.arrays import Floats, Ints
 from engine.market.curves.strip import Strip
 
 
+class _Factored(NamedTuple):
+    """The equations for one order of the quotes, as LU factors."""
+
+    order: bytes
+    lu: Floats
+    pivots: Ints
+    overruled: Ints
+
+
 class Reconciler:
-    """Applies quotes of a fixed set of contracts to a state: one shift per contract of the strip.
+    """Applies quotes of a fixed set of contracts to a `state`: one shift per contract of the strip.
 
     In time order, each quote shifts its delivery period in parallel until it is matched. So the
     newest is exact, and older ones that it overlaps have moved with it. Quotes of one time are
@@ -18,70 +28,93 @@ class Reconciler:
     `known` contracts leave room for it, changes none of them.
     """
 
-    def __init__(self, strip: Strip, known: set[int], quoted: Ints) -> None:
-        self._strip, self._quoted = strip, quoted
-        self._rows = strip.response[quoted]
-        self._among = np.ascontiguousarray(self._rows[:, quoted])
-        self._all_move = bool(self._among.diagonal().all())
-        place = {contract: index for index, contract in enumerate(quoted.tolist())}
-        self._place = place
-        basis = strip.independent(known, place.keys() - known)
-        self._listed = np.array(
-            [place[contract] for contract in basis if contract not in known], dtype=np.int64
-        )
+    def __init__(self, strip: Strip, state: Floats, known: set[int], quoted: Ints) -> None:
+        self._strip, self._state, self._quoted = strip, state, quoted
+        rows = strip.response[quoted]
+        self._unmoved, self._among = rows @ state, rows.take(quoted, axis=1)
+        self._cells = np.flatnonzero(self._among != 0)
+        self._moved, self._mover = np.divmod(self._cells, len(quoted))
+        self._responses = self._among.take(self._cells)
+        self._pairs = self._moved[self._moved < self._mover], self._mover[self._moved < self._mover]
+        self._hourless = np.flatnonzero(self._among.diagonal() == 0).tolist()
+        self._factored: _Factored | None = None
+        new = set(quoted.tolist()) - known
+        basis = strip.independent(known, new) if new else []
+        self._listed = quoted.searchsorted([contract for contract in basis if contract in new])
         if len(self._listed):
-            self._basis = np.array(basis)
             inverse = np.linalg.inv(strip.response[np.ix_(basis, basis)])
-            self._listing = inverse[:, len(basis) - len(self._listed) :]
-            self._old = np.flatnonzero([contract in known for contract in place])
-            self._of_old = Reconciler(strip, known, quoted[self._old]) if len(self._old) else None
+            self._listing = np.zeros((len(state), len(self._listed)))
+            self._listing[basis] = inverse[:, len(basis) - len(self._listed) :]
+            self._listing_moves = rows @ self._listing
+            self._old = np.flatnonzero([contract in known for contract in quoted.tolist()])
+            self._by_old = self._among[np.ix_(self._listed, self._old)]
+            self._of_old = Reconciler(strip, state, known, quoted[self._old]) if self._by_old.any() else None
 
-    def apply(self, state: Floats, times: Floats, prices: Floats) -> Floats:
+    def apply(self, times: Floats, prices: Floats) -> Floats:
         """The new state. `prices` are those of the undelivered hours, less their prior."""
-        state = state.copy()
+        state, gaps = self._state.copy(), prices - self._unmoved
         if len(self._listed):
-            unexplained = (prices - self._rows @ state)[self._listed] - self._moved(state, times, prices)
-            state[self._basis] += self._listing @ unexplained
-        gaps = prices - self._rows @ state
-        order = times.argsort()
-        in_order = times[order]
-        if self._all_move and (in_order[1:] > in_order[:-1]).all():
-            # With no two quotes at one time, each depends only on those before it.
-            shifts = dtrtrs(self._among.take(order, 0).take(order, 1).T, gaps[order], trans=1)[0]
-            state[self._quoted[order]] += shifts
-            return state
-        system = self._among * (times[:, None] >= times)
-        overruled = self._overruled(times)
-        if overruled:
-            system[overruled], gaps[overruled] = 0, 0
-            system[overruled, overruled] = 1
-        state[self._quoted] += np.linalg.solve(system, gaps)
+            unexplained = gaps[self._listed] - self._moved_before_listing(times, gaps)
+            state += self._listing @ unexplained
+            gaps -= self._listing_moves @ unexplained
+        state[self._quoted] += self._shifts(times, gaps)
         return state
 
     def conflicts(self, times: Floats, prices: Floats) -> dict[int, float]:
-        """By overruled contract, the price that the finer quotes of its time imply."""
-        implied = {}
-        for index in self._overruled(times):
-            peers = self._strip.independent(self._quoted[times == times[index]].tolist())
-            places = [self._place[peer] for peer in peers]
-            if places and self._among[index, index]:
-                shifts = np.linalg.solve(self._among[np.ix_(places, places)], prices[places])
-                implied[int(self._quoted[index])] = float(self._among[index, places] @ shifts)
-        return implied
+        """By overruled quote's place in the arrays, the price that the finer quotes of its time imply."""
+        overruled = [index for index in self._overruled(times) if index not in self._hourless]
+        shifts = {}
+        for moment in set(times[overruled].tolist()):
+            peers = self._quoted.searchsorted(self._strip.independent(self._quoted[times == moment].tolist()))
+            shifts[moment] = peers, np.linalg.solve(self._among[np.ix_(peers, peers)], prices[peers])
+        return {
+            index: float(self._among[index, peers] @ shift)
+            for index in overruled
+            for peers, shift in [shifts[times.item(index)]]
+        }
 
-    def _moved(self, state: Floats, times: Floats, prices: Floats) -> Floats:
+    def _shifts(self, times: Floats, gaps: Floats) -> Floats:
+        first, second = self._pairs
+        if self._hourless or np.count_nonzero(times[first] == times[second]):
+            _, lu, pivots, overruled = self._factor(times)
+            gaps[overruled] = 0
+            return np.asarray(dgetrs(lu, pivots, gaps, trans=1)[0])
+        # Each quote depends only on those before it, so in time order the equations are triangular.
+        order = times.argsort(kind="stable")
+        rank, count = order.argsort(), len(order)
+        system = np.zeros(count * count)
+        system[(rank * count)[self._moved] + rank[self._mover]] = self._responses
+        return np.asarray(dtrtrs(system.reshape(count, count).T, gaps[order], trans=1)[0][rank])
+
+    def _factor(self, times: Floats) -> _Factored:
+        # On a feed with whole seconds, most ticks leave the order of overlapping quotes as it was.
+        follows = times[self._moved] >= times[self._mover]
+        if self._factored is None or self._factored.order != follows.tobytes():
+            system, overruled = np.zeros_like(self._among), np.array(self._overruled(times), dtype=np.int64)
+            system.put(self._cells, self._responses * follows)
+            system[overruled] = 0
+            system[overruled, overruled] = 1
+            lu, pivots, singular = dgetrf(system.T, overwrite_a=True)
+            if singular:
+                raise np.linalg.LinAlgError("Singular matrix")
+            self._factored = _Factored(follows.tobytes(), lu, pivots, overruled)
+        return self._factored
+
+    def _moved_before_listing(self, times: Floats, gaps: Floats) -> Floats:
         # How far known contracts' quotes had moved each new contract by the time of its own.
-        listed, old = self._listed, self._old
-        earlier = self._among[np.ix_(listed, old)] * (times[listed, None] > times[old])
-        if self._of_old is None or not earlier.any():
-            return np.zeros(len(listed))
-        return earlier @ (self._of_old.apply(state, times[old], prices[old]) - state)[self._quoted[old]]
+        if self._of_old is None:
+            return np.zeros(len(self._listed))
+        earlier = self._by_old * (times[self._listed, None] > times[self._old])
+        return earlier @ self._of_old._shifts(times[self._old], gaps[self._old])
 
     def _overruled(self, times: Floats) -> list[int]:
+        first, second = self._pairs
+        together, tied = times[first] == times[second], np.zeros(len(times), dtype=bool)
+        tied[first[together]] = tied[second[together]] = True
         groups: dict[float, list[int]] = defaultdict(list)
-        for moment, contract in zip(times.tolist(), self._place, strict=True):
+        for moment, contract in zip(times[tied].tolist(), self._quoted[tied].tolist(), strict=True):
             groups[moment].append(contract)
-        tied = (group for group in groups.values() if len(group) > 1 or not self._all_move)
-        return sorted(
-            self._place[c] for group in tied for c in set(group).difference(self._strip.independent(group))
-        )
+        spare = [
+            c for group in groups.values() for c in set(group).difference(self._strip.independent(group))
+        ]
+        return sorted({*self._quoted.searchsorted(spare).tolist(), *self._hourless})

@@ -37,6 +37,10 @@ class DayGrid:
             np.array([np.bincount(day, block * values) for block in blocks], dtype=np.float64)
             for values in (1.0, tilt(market, hours), prior.hourly(hours))
         )
+        self.running = np.pad(
+            np.cumsum([self.hours, self.tilt, self.prior], axis=2), ((0, 0), (0, 0), (1, 0))
+        )
+        """The three, summed over the days before each day."""
 
 
 class Strip:
@@ -57,9 +61,7 @@ class Strip:
         self.begins = np.array([max(days.first.toordinal(), opening) for days in periods]) - grid.first
         self.block = np.array([BLOCKS.index(contract.profile) for contract in contracts])
         self.sets_level = np.array([contract.profile == level_profile for contract in contracts])
-        hours, tilted, prior = (
-            np.pad(np.cumsum(sums, axis=1), ((0, 0), (1, 0))) for sums in (grid.hours, grid.tilt, grid.prior)
-        )
+        hours, tilted, prior = grid.running
         self.hours = hours[self.block, self.ends] - hours[self.block, self.begins]
         """Undelivered hours of each contract."""
         divisor = np.maximum(self.hours, 1)

@@ -164,3 +164,22 @@ def test_a_stale_settlement_moves_with_the_newer_one_that_covers_it():
     old = {name: DailyPrices.of({date(2024, 12, 2): price}) for name, price in QUARTERS.items()}
     engine = engine_on(History(daily=old | {"DE-LU/base/2025": DailyPrices.of({AS_OF: YEAR - 3})}))
     assert mark(engine, "DE-LU/base/2025-Q3") == pytest.approx(72)
+
+
+@pytest.mark.parametrize("ticks_a_second", [1, 3, 40])
+def test_ticks_that_share_their_times_give_the_marks_of_a_fresh_engine(ticks_a_second):
+    closes = QUARTERS | {"DE-LU/base/2025": YEAR, "DE-LU/peak/2025": 100, "DE-LU/peak/2025-Q1": 120}
+    new = [f"DE-LU/base/2025-0{month}" for month in (1, 2, 3)] + ["DE-LU/offpeak/2025-Q1"]
+    names, random = [*closes, *new], np.random.default_rng(ticks_a_second)
+    live, latest = engine_on(quoted(closes)), {}
+    for number in range(80):
+        tick = {
+            str(random.choice(names)): (at("10:00:00") + number // ticks_a_second, random.uniform(60, 120))
+        }
+        live.quote(tick)
+        latest |= tick
+        fresh = engine_on(quoted(closes))
+        fresh.quote(latest)
+        assert [mark(live, name) for name in names] == pytest.approx(
+            [mark(fresh, n) for n in names], rel=1e-11
+        )
