@@ -23,6 +23,11 @@ def grown(array: _Array, *shape: int) -> _Array:
     return np.pad(array, padding)  # type: ignore[return-value]
 
 
+def chosen(rows: Ints | None) -> Ints | slice:
+    """An index for some rows, where None stands for all."""
+    return slice(None) if rows is None else rows
+
+
 def known(value: float) -> float | None:
     """Return a plain float, or None for NaN: reports show unknown figures as null."""
     return float(value) + 0.0 if np.isfinite(value) else None

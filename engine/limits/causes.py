@@ -61,7 +61,7 @@ def contributors(engine: RiskEngine, limit: Limit) -> tuple[str, list[Contributo
 
 
 def _tail_pnl(engine: RiskEngine, row: int, limit: Limit) -> tuple[list[Contract], Floats]:
-    scenarios = engine.scenarios(limit.basis.model, limit.basis.horizon_days or 1)
+    scenarios = engine.scenarios(limit.basis.model, limit.basis.horizon_days or 1, np.array([row]))
     total, usable = scenarios.known_pnl(row), scenarios.usable(row)
     count = int((1 - (limit.basis.confidence or 0.975)) * len(total) + 1e-9) + 1
     worst = np.argsort(total, kind="stable")[:count]

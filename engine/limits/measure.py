@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, Protocol, TypeVar
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.registry import collect
 from engine.risk.live import RiskEngine
 
@@ -33,12 +33,12 @@ class Standing(Protocol):
 
 @dataclass(frozen=True)
 class Measure:
-    """`values` gives one figure per engine row, larger meaning worse, NaN meaning unknown."""
+    """`values` gives one figure for each of some engine rows, larger meaning worse, NaN meaning unknown."""
 
     label: str
     unit: str
     """`money`, `MWh` or `count`."""
-    values: Callable[[Standing, Basis], Floats]
+    values: Callable[[Standing, Basis, Ints], Floats]
     confidence: float | None = None
     """The default confidence, for a measure that takes one."""
     horizon_days: int | None = None

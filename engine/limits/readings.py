@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Mask
+from engine.arrays import Floats, Ints, Mask
 from engine.delivery.instruments import power_of
 from engine.limits.limit import Limit
 from engine.limits.measure import Basis, Standing, measures
@@ -33,28 +33,35 @@ class Gauges:
         places: dict[Basis, list[int]] = defaultdict(list)
         for place, limit in enumerate(limits):
             places[limit.basis].append(place)
-        self._places = [(basis, measures()[basis.measure], np.array(at)) for basis, at in places.items()]
+        # The basis with the most limits goes first, and so brings the most rows up in one product.
+        self._places = sorted(places.items(), key=lambda pair: -len(pair[1]))
         self._engine: RiskEngine | None = None
         self._rows = np.zeros(0, dtype=np.int64)
+        self._asked: list[tuple[Basis, Ints, Ints]] = []
 
     def values(self, standing: Standing) -> Floats:
-        """Each limit's figure; NaN where unknown."""
-        if self._engine is not standing.engine:
-            self._engine, rows = standing.engine, standing.engine.holdings.rows
-            self._rows = np.array([rows[limit.scope] for limit in self.limits], dtype=np.int64)
-        values = np.empty(len(self.limits))
-        for basis, measure, places in self._places:
-            values[places] = measure.values(standing, basis)[self._rows[places]]
+        """Each limit's figure; NaN where unknown. Only the limits' own rows are calculated."""
+        self._find_rows(standing.engine)
+        values, known = np.empty(len(self.limits)), measures()
+        for basis, places, rows in self._asked:
+            values[places] = known[basis.measure].values(standing, basis, rows)
         values[np.isinf(values)] = np.nan
         return values
 
     def complete(self, standing: Standing, values: Floats) -> Mask:
         """Whether each of the `values` just read covers everything in its scope."""
+        self._find_rows(standing.engine)
         return np.asarray(~(np.isnan(values) | standing.engine.incomplete()[self._rows]))
 
     def read(self, standing: Standing) -> list[Reading]:
         values = self.values(standing)
         return list(map(Reading, self.limits, values.tolist(), self.complete(standing, values).tolist()))
+
+    def _find_rows(self, engine: RiskEngine) -> None:
+        if self._engine is not engine:
+            rows = np.array([engine.holdings.rows[limit.scope] for limit in self.limits], dtype=np.int64)
+            self._engine, self._rows = engine, rows
+            self._asked = [(basis, np.array(places), rows[places]) for basis, places in self._places]
 
 
 def read_limits(standing: Standing, limits: Sequence[Limit]) -> list[Reading]:

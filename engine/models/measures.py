@@ -28,10 +28,23 @@ def empirical_var_es(pnl: Floats, confidence: float) -> tuple[Floats, Floats]:
     VaR is the ceil(confidence * n)-th smallest loss: at 99%, the 6th worst of 500. ES is the mean
     of the worst (1 - confidence) * n losses, the boundary loss weighted by its fraction.
     """
-    whole, part = tail_size(pnl.shape[-1], confidence)
-    worst = _smallest(pnl, whole + 1)
-    boundary = worst[..., whole]
-    return -boundary, (worst[..., :whole].sum(axis=-1) + part * boundary) / -(whole + part)
+    figures = empirical_figures(pnl, (confidence,))
+    return figures[..., 0], figures[..., 1]
+
+
+def empirical_figures(pnl: Floats, confidences: tuple[float, ...]) -> Floats:
+    """The same for several confidences at once: shape (books, 2 * confidences), VaR and ES in turn."""
+    weights = _rank_weights(pnl.shape[-1], confidences)
+    return np.asarray(np.vecdot(_smallest(pnl, weights.shape[1])[..., None, :], weights))
+
+
+@lru_cache(maxsize=1024)
+def _rank_weights(scenarios: int, confidences: tuple[float, ...]) -> Floats:
+    tails = [tail_size(scenarios, confidence) for confidence in confidences]
+    weights = np.zeros((len(tails), 2, max(tails)[0] + 1))
+    for (var, es), (whole, part) in zip(weights, tails, strict=True):
+        var[whole], es[:whole], es[whole] = -1, -1 / (whole + part), -part / (whole + part)
+    return weights.reshape(2 * len(tails), -1)
 
 
 def _smallest(values: Floats, count: int) -> Floats:
@@ -44,7 +57,11 @@ def _smallest(values: Floats, count: int) -> Floats:
         )
         members = values.take(chosen[:, None] + groups * np.arange(_GROUP)[:, None])
         values = np.hstack([members.reshape(len(values), -1), values[:, _GROUP * groups :]])
-    return np.sort(np.partition(values, count - 1, axis=-1)[..., :count], axis=-1)
+    values = values.copy()
+    values.partition(count - 1)
+    smallest = values[..., :count]
+    smallest.sort()
+    return smallest
 
 
 def normal_var_es(mean: Floats, deviation: Floats, confidence: float) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ class Model:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
+        self.empirical = type(self).var_es is Model.var_es
+        """Whether VaR and ES are read straight from the worst scenarios."""
 
     @property
     def scenarios(self) -> int:

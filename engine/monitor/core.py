@@ -13,6 +13,7 @@ from engine.market.pricer import Quote
 from engine.monitor.part import Part
 from engine.monitor.position_log import PositionLog
 from engine.monitor.price_log import PriceLog
+from engine.monitor.shares import EVERY_BOOK, Findings, Share
 from engine.monitor.steps import Notice, Outputs, Step, Tables
 from engine.monitor.table import Table
 from engine.portfolio.books import FIRM
@@ -84,10 +85,31 @@ class Monitor:
         return self._parts[step.command.part].command(step.command)
 
     def evaluate(self) -> None:
-        """Check limits and everything else that the parts watch."""
+        """Check limits and everything else that the parts watch, for every book."""
+        self.review()
+        self.conclude([self.measure(EVERY_BOOK)])
+
+    def review(self) -> None:
+        """Begin an evaluation: do what every worker does alike."""
         self._take_corrections()
         for part in self._parts.values():
             part.evaluate()
+
+    def measure(self, share: Share) -> Findings:
+        """Calculate the risk of some books. This is the part of an evaluation that workers divide."""
+        findings = Findings()
+        for part in self._parts.values():
+            part.measure(share, findings)
+        return findings
+
+    def conclude(self, measured: Sequence[Findings]) -> None:
+        """End an evaluation, given findings that together cover every book."""
+        findings = Findings()
+        for found in measured:
+            findings.limits |= found.limits
+            findings.windows |= found.windows
+        for part in self._parts.values():
+            part.conclude(findings)
 
     def notify(
         self, kind: str, event: str, severity: str, book: str, message: str, /, **details: Any

@@ -5,6 +5,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from engine.errors import InputError, quoted
+from engine.monitor.shares import Findings, Share
 from engine.monitor.steps import Command
 from engine.portfolio.positions import PositionChange
 from engine.risk.holdings import Scope
@@ -37,6 +38,12 @@ class Part:
 
     def evaluate(self) -> None:
         """Figures may have changed. This is the hot path: it runs up to once per event."""
+
+    def measure(self, share: Share, findings: Findings) -> None:
+        """After every `evaluate`: add what is costly to find, for one share of the books. Change nothing."""
+
+    def conclude(self, findings: Findings) -> None:
+        """Act on the findings for all books, some of which other workers may have measured."""
 
     def closing(self, day: date) -> None:
         """`day` is about to close. `monitor.as_of` and the history are still the last close's."""

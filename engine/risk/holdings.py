@@ -1,6 +1,7 @@
 """What every book holds, rolled up the tree and mapped onto risk factors."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -23,6 +24,7 @@ That holds rounding near 1e-12 of the result, even after a huge trade is booked 
 """
 _SQUARED, _CUBED = ONE**2, ONE**3
 _FEW_CELLS = 60
+_CHANGES_KEPT = 16
 
 
 class Scope(NamedTuple):
@@ -39,16 +41,8 @@ def market_of(instrument: Instrument) -> str:
     return power.market.code if power else instrument.name.partition(":")[0]
 
 
-class Watcher:
-    """Collects the rows and factors whose exposure has changed since it was last emptied."""
-
-    def __init__(self) -> None:
-        self.rows: set[int] = set()
-        self.factors: set[int] = set()
-        self.rebuilt: set[int] = set()
-
-    def clear(self) -> None:
-        self.rows, self.factors, self.rebuilt = set(), set(), set()
+Move = tuple[Contract, list[tuple[int, float]]]
+"""A contract, and how much more of it each of some rows holds."""
 
 
 class Holdings:
@@ -75,7 +69,7 @@ class Holdings:
         self._entries: dict[tuple[str, str, int, Days | None], Entry | None] = {}
         self._routes: dict[tuple[str, str], list[tuple[Days | None, list[int]]]] = {}
         self._partial: dict[str, list[Scope]] = {}
-        self._watchers: list[Watcher] = []
+        self._changes: deque[tuple[set[int], list[Move] | None]] = deque(maxlen=_CHANGES_KEPT)
         self._wear: list[float] = []
         self._gross: list[float] = []
         self._legs = csr_array((0, 0))
@@ -95,32 +89,37 @@ class Holdings:
             self.without_close.append(set())
             self._sums.append({})
             self.make_room()
-            self.version += 1
-            for watcher in self._watchers:
-                watcher.rebuilt.add(row)
+            self._note({row}, None)
         return row
 
-    def watch(self) -> Watcher:
-        watcher = Watcher()
-        watcher.rebuilt.update(range(len(self.scopes)))
-        self._watchers.append(watcher)
-        return watcher
+    def changed_since(self, version: int) -> tuple[set[int], list[Move] | None]:
+        """The rows that may have changed after a `version`, and how, if that is known and brief."""
+        count = self.version - version
+        if count == 1 and self._changes:
+            return self._changes[-1]
+        if count > len(self._changes):
+            return set(range(len(self.scopes))), None
+        return set().union(*(self._changes[-back][0] for back in range(1, count + 1))), None
+
+    def touched_by(self, changes: Sequence[PositionChange]) -> list[int]:
+        routes = (self._route(c.key.book, self._market(c.key.instrument)) for c in changes)
+        return sorted({row for route in routes for _, members in route for row in members})
 
     @contextmanager
-    def trial(self, changes: Sequence[PositionChange], closed_day: int) -> Iterator[list[int]]:
-        """Add trades for the length of a `with` block, which is given the rows that they touch."""
-        routes = (self._route(c.key.book, self._market(c.key.instrument)) for c in changes)
-        rows = sorted({row for route in routes for _, members in route for row in members})
+    def trial(self, changes: Sequence[PositionChange], closed_day: int) -> Iterator[None]:
+        """Add trades for the length of a `with` block."""
+        rows = self.touched_by(changes)
         exposure, counts = self.exposure[rows], [(self._wear[row], self._gross[row]) for row in rows]
         self.add(changes, closed_day)
         try:
-            yield rows
+            yield
         finally:
             self.add((change._replace(tally=change.tally.negated()) for change in changes), closed_day)
             self.exposure[rows] = 0
             self.exposure[rows, : exposure.shape[1]] = exposure
             for row, (wear, gross) in zip(rows, counts, strict=True):
                 self._wear[row], self._gross[row] = wear, gross
+            self._note(set(rows), None)
 
     def add(self, changes: Iterable[PositionChange], closed_day: int) -> None:
         """Add trades. Those dated after `closed_day` earn today's P&L from their own price."""
@@ -158,9 +157,11 @@ class Holdings:
                     self.unpriced_trades[row] += unpriced_trades
                 touched.setdefault(slot, set()).update(rows)
         if touched:
-            self.version += 1
             self.make_room()
-            (self._write_few if sum(map(len, touched.values())) <= _FEW_CELLS else self._write_many)(touched)
+            if len(touched) <= _FEW_CELLS and sum(map(len, touched.values())) <= _FEW_CELLS:
+                self._write_few(touched)
+            else:
+                self._write_many(touched)
 
     def in_use(self, table: Floats) -> Floats:
         """A table by contract, without its spare rows and columns."""
@@ -180,32 +181,35 @@ class Holdings:
         if rows > self.exposure.shape[0] or factors > self.exposure.shape[1]:
             self.exposure = grown(self.exposure, rows, factors)
 
+    def _note(self, rows: set[int], moves: list[Move] | None) -> None:
+        self.version += 1
+        self._changes.append((rows, moves))
+
     def _write_few(self, touched: dict[int, set[int]]) -> None:
-        changed, factors, wear, gross = set[int](), set[int](), self._wear, self._gross
+        changed, moves, worn, wear, gross = set[int](), list[Move](), set[int](), self._wear, self._gross
         for slot, rows in touched.items():
-            contract = self._prices.contracts[slot]
-            legs = list(zip(contract.factors.tolist(), contract.legs.tolist(), strict=True))
+            contract, changes = self._prices.contracts[slot], []
+            factors, legs = contract.factors, contract.legs
             for row in rows:
                 held, cost, dealt, _ = self._sums[row][slot]
                 before, after = self.held.item(row, slot), held / _SQUARED
-                self.held[row, slot], self.cost[row, slot], self.dealt[row, slot] = (
-                    after,
-                    cost / _CUBED,
-                    dealt / _CUBED,
-                )
+                self.held[row, slot] = after
+                self.cost[row, slot] = cost / _CUBED
+                self.dealt[row, slot] = dealt / _CUBED
+                changes.append((row, change := after - before))
                 if len(legs) == 1:
-                    self.exposure[row, legs[0][0]] += (after - before) * legs[0][1]
-                else:
-                    self.exposure[row][contract.factors] += (after - before) * contract.legs
+                    self.exposure[row, factors.item()] += change * legs.item()
+                elif len(legs):
+                    self.exposure[row][factors] += change * legs
                 gross[row] += abs(after) - abs(before)
-                wear[row] += abs(after - before) + abs(before)
+                wear[row] += abs(change) + abs(before)
+                if wear[row] > WEAR_LIMIT * gross[row]:
+                    worn.add(row)
             changed |= rows
-            factors.update(factor for factor, _ in legs)
-        for watcher in self._watchers:
-            watcher.rows |= changed
-            watcher.factors |= factors
-        if worn := [row for row in changed if wear[row] > WEAR_LIMIT * gross[row]]:
-            self._rebuild(worn)
+            moves.append((contract, changes))
+        if worn:
+            self._rebuild(sorted(worn))
+        self._note(changed, None if worn else moves)
 
     def _write_many(self, touched: dict[int, set[int]]) -> None:
         cells = [(row, slot) for slot, rows in touched.items() for row in rows]
@@ -214,7 +218,8 @@ class Holdings:
             [(self.held, _SQUARED), (self.cost, _CUBED), (self.dealt, _CUBED)]
         ):
             table[where] = [cell[part] / unit for cell in sums]
-        self._rebuild(sorted(set(where[0])))
+        self._rebuild(sorted(rows := set(where[0])))
+        self._note(rows, None)
 
     def legs(self) -> csr_array:
         """Each contract's legs, shape (factors, contracts)."""
@@ -233,8 +238,6 @@ class Holdings:
         self.exposure[rows, : legs.shape[0]] = (legs @ held.T).T
         for row, gross in zip(rows, np.abs(held).sum(axis=1).tolist(), strict=True):
             self._wear[row], self._gross[row] = 0.0, gross
-        for watcher in self._watchers:
-            watcher.rebuilt.update(rows)
 
     def _market(self, instrument: str) -> str:
         market = self._markets[instrument] = market_of(self._prices.contract(instrument).instrument)

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from engine.arrays import Floats, Mask
+from engine.arrays import Floats, Ints, Mask, chosen
 from engine.delivery.trading_days import iso_time
 from engine.market.factors import Timeline
 from engine.market.history import History
@@ -26,7 +26,7 @@ OK, STALE, INCOMPLETE = "ok", "stale", "incomplete"
 
 
 class RiskEngine:
-    """Figures are arrays with one value per row; `row` finds a book's.
+    """Figures are arrays with one value per row, or per one of the `rows` asked for; `row` finds a book's.
 
     A figure of an incomplete row covers only the positions that can be measured. Check
     `incomplete` before showing it.
@@ -55,8 +55,9 @@ class RiskEngine:
         """Book position changes. Those dated after the close are today's."""
         changes = list(changes)
         self.holdings.add(changes, self.as_of.toordinal())
-        for book in {change.key.book for change in changes} - self._books:
-            self._books.update(lineage(book))
+        for change in changes:
+            if change.key.book not in self._books:
+                self._books.update(lineage(change.key.book))
 
     def quote(self, quotes: Mapping[str, Quote]) -> None:
         """Take the newest quotes of some instruments, by canonical name."""
@@ -65,19 +66,17 @@ class RiskEngine:
     @contextmanager
     def trial(self, changes: Sequence[PositionChange]) -> Iterator[None]:
         """Book `changes` for the length of a `with` block, then take them out exactly."""
-        books, current = self._books, [one for one in FOLLOWERS.get(self.holdings, ()) if one.is_current]
+        books, current = self._books, [one for one in FOLLOWERS.get(self.holdings, ()) if one.is_priced]
         for change in changes:
             self.prices.contract(change.key.instrument)
             for book in lineage(change.key.book):
                 self.row(book)
-        for scenarios in current:
-            scenarios.refresh()
+        rows = self.holdings.touched_by(changes)
         # Taking trades out again would leave rounding behind, so rows that anyone has seen are put back.
         with ExitStack() as stack:
-            restore = stack.enter_context(ExitStack())
-            rows = stack.enter_context(self.holdings.trial(changes, self.as_of.toordinal()))
             for scenarios in current:
-                restore.callback(scenarios.keep(rows))
+                stack.callback(scenarios.keep(rows))
+            stack.enter_context(self.holdings.trial(changes, self.as_of.toordinal()))
             self._books = books | {book for change in changes for book in lineage(change.key.book)}
             stack.callback(setattr, self, "_books", books)
             yield
@@ -90,45 +89,63 @@ class RiskEngine:
     def row(self, book: str) -> int:
         return self.holdings.row(Scope(book))
 
-    def scenarios(self, model: str | None = None, horizon_days: int = 1) -> ScenarioPnl:
-        """Scenario P&L under a model, by default the first configured; up to date when returned."""
-        name = model or self.settings.models[0]
-        scenarios = self._scenarios.get((name, horizon_days))
-        if scenarios is None:
-            if name not in self._models:
-                self._models[name] = models()[name](self.timeline)
-            scenarios = ScenarioPnl(self._models[name], horizon_days, self.prices, self.holdings)
-            self._scenarios[name, horizon_days] = scenarios
-        scenarios.refresh()
+    def model(self, name: str) -> Model:
+        if name not in self._models:
+            self._models[name] = models()[name](self.timeline)
+        return self._models[name]
+
+    def scenarios(
+        self, model: str | None = None, horizon_days: int = 1, rows: Ints | None = None
+    ) -> ScenarioPnl:
+        """Scenario P&L under a model, by default the first configured, with `rows` or all up to date."""
+        scenarios = self._scenario_set(model, horizon_days)
+        scenarios.refresh(rows)
         return scenarios
 
-    def var(self, confidence: float = 0.99, horizon_days: int = 1, model: str | None = None) -> Floats:
-        return self.measured(self.scenarios(model, horizon_days), confidence, 0)
+    def var(
+        self,
+        confidence: float = 0.99,
+        horizon_days: int = 1,
+        model: str | None = None,
+        rows: Ints | None = None,
+    ) -> Floats:
+        return self.measured(self._scenario_set(model, horizon_days), confidence, 0, rows)
 
-    def es(self, confidence: float = 0.975, horizon_days: int = 1, model: str | None = None) -> Floats:
-        return self.measured(self.scenarios(model, horizon_days), confidence, 1)
+    def es(
+        self,
+        confidence: float = 0.975,
+        horizon_days: int = 1,
+        model: str | None = None,
+        rows: Ints | None = None,
+    ) -> Floats:
+        return self.measured(self._scenario_set(model, horizon_days), confidence, 1, rows)
 
-    def measured(self, scenarios: ScenarioPnl, confidence: float, which: int) -> Floats:
+    def measured(
+        self, scenarios: ScenarioPnl, confidence: float, which: int, rows: Ints | None = None
+    ) -> Floats:
         """VaR (`which` 0) or ES (1). A partial figure is NaN unless its row is marked incomplete."""
-        figures: Floats = scenarios.var_es(confidence)[which]
-        if short := list(scenarios.coverage.short):
-            figures = figures.copy()
-            figures[short] = np.where(self.incomplete()[short], figures[short], np.nan)
-        return figures
+        figures: Floats = scenarios.var_es(confidence, rows)[which]
+        return self.unless_short(figures, scenarios, rows) if scenarios.coverage.short else figures
 
-    def net_mwh(self) -> Floats:
+    def unless_short(self, figures: Floats, scenarios: ScenarioPnl, rows: Ints | None) -> Floats:
+        """The figures of `rows`, with NaN for one that is short of scenarios and not marked incomplete."""
+        unmarked, short = np.zeros(len(self.holdings.scopes), dtype=bool), list(scenarios.coverage.short)
+        unmarked[short] = ~self.incomplete()[short]
+        return np.where(unmarked[chosen(rows)], np.nan, figures)
+
+    def net_mwh(self, rows: Ints | None = None) -> Floats:
         """Undelivered power, long less short. A spot position counts one day, an option its delta."""
-        return self.valuation.net_mwh()
+        return self.valuation.net_mwh(chosen(rows))
 
-    def gross_mwh(self) -> Floats:
+    def gross_mwh(self, rows: Ints | None = None) -> Floats:
         """Undelivered power, long plus short, after netting within each instrument."""
-        return self.valuation.gross_mwh()
+        return self.valuation.gross_mwh(chosen(rows))
 
-    def pnl(self) -> Floats:
+    def pnl(self, rows: Ints | None = None) -> Floats:
         """P&L since the last close. A partial figure is NaN unless its row is marked incomplete."""
-        pnl = self.valuation.pnl()
+        pnl = self.valuation.pnl(chosen(rows))
         if any(self.holdings.without_close):
-            pnl[~self.pnl_known() & ~self.incomplete()] = np.nan
+            pnl[(~self.pnl_known() & ~self.incomplete())[chosen(rows)]] = np.nan
         return pnl
 
     def pnl_known(self) -> Mask:
@@ -141,11 +158,12 @@ class RiskEngine:
 
     def incomplete(self) -> Mask:
         """Whether a row holds something with no price, or too little history for the first model."""
-        short = self.scenarios().coverage.short
+        self.prices.refresh()
         state = (self.prices.version, self.holdings.version)
         if self._incomplete[0] != state:
+            (scenarios := self._scenario_set(None, 1)).follow()
             rows = np.asarray(self.valuation.held()[:, self.valuation.unpriced()].any(axis=1))
-            rows[list(short)] = True
+            rows[list(scenarios.coverage.short)] = True
             self._incomplete = (state, rows)
         return self._incomplete[1]
 
@@ -162,7 +180,7 @@ class RiskEngine:
         held, prices, found = self.valuation.held()[row] != 0, self.prices, {}
         for slot in np.flatnonzero(held & self._old()):
             found[prices.contracts[slot].instrument.name] = f"last priced {iso_time(self.priced_at()[slot])}"
-        if row in (scenarios := self.scenarios()).coverage.short:
+        if row in (scenarios := self.scenarios(rows=np.array([row]))).coverage.short:
             found |= short_histories(scenarios, prices, self.holdings.contracts(row))
         for slot in np.flatnonzero(held & self.valuation.unpriced()):
             found[prices.contracts[slot].instrument.name] = why_unpriced(prices.contracts[slot], prices)
@@ -175,6 +193,14 @@ class RiskEngine:
             return prices.priced_at
         rates = [np.inf, *(prices.priced_at[prices.contract(way.series).slot] for way in prices.conversions)]
         return np.asarray(np.minimum(prices.priced_at, np.array(rates)[prices.contract_currency]))
+
+    def _scenario_set(self, model: str | None, horizon_days: int) -> ScenarioPnl:
+        name = model or self.settings.models[0]
+        scenarios = self._scenarios.get((name, horizon_days))
+        if scenarios is None:
+            scenarios = ScenarioPnl(self.model(name), horizon_days, self.prices, self.holdings)
+            self._scenarios[name, horizon_days] = scenarios
+        return scenarios
 
     def _old(self) -> Mask:
         oldest, age = self.closed_at, self.settings.max_price_age_seconds

@@ -13,6 +13,7 @@ class Repricing:
 
     `option_pnl` reprices each option in full at the end of the horizon, in its own currency. Its
     volatility is shocked too where that has a history. `rate_changes` are in the reporting currency.
+    `units` is the one on top of the other.
     """
 
     def __init__(self, prices: Prices, horizon_days: int, scenarios: int) -> None:
@@ -21,7 +22,9 @@ class Repricing:
         for _ in range(horizon_days):
             end = prices.timeline.calendar.after(end)
         self._days_on = (end - prices.timeline.as_of).days
-        self.option_pnl, self.rate_changes = np.zeros((0, scenarios)), np.zeros((0, scenarios))
+        self.units = np.zeros((0, scenarios))
+        self.places: dict[int, int] = {}
+        """Each option's row, by its contract's slot."""
         self.volatility_factors: Ints = np.zeros(0, dtype=np.int64)
         """The factor that shocks each option's volatility, or -1."""
         self._factors: Ints = np.zeros(0, dtype=np.int64)
@@ -34,15 +37,31 @@ class Repricing:
         """Each option's underlying's change."""
         return self._moves[self._underlying]
 
-    def refresh(self, shocks: Floats, scale: Floats, lacking: Mask) -> Ints:
-        """Reprice the options whose inputs have changed, and return which they are."""
+    @property
+    def option_pnl(self) -> Floats:
+        return self.units[: len(self.places)]
+
+    @property
+    def rate_changes(self) -> Floats:
+        return self.units[len(self.places) :]
+
+    def refresh(self, shocks: Floats, scale: Floats, lacking: Mask) -> tuple[Ints, Floats]:
+        """Reprice what has moved. Returns which rows of `units` have changed, and by how much."""
         prices, options = self._prices, self._prices.options
+        if len(self.units) < len(options.slots) + len(prices.conversions):
+            self._add_options(lacking)
+        which, units = self._reprice_options(shocks, scale)
         if prices.conversions:
-            self._follow_rates(shocks, scale)
-        if len(self._inputs) < len(options.slots):
-            self._add_options(lacking, shocks.shape[1])
+            which = np.append(which, np.arange(len(self.places), len(self.units)))
+            units = np.vstack([units, self._reprice_rates(shocks, scale)])
+        change = units - self.units.take(which, axis=0)
+        self.units[which] = units
+        return which, change
+
+    def _reprice_options(self, shocks: Floats, scale: Floats) -> tuple[Ints, Floats]:
+        prices, options = self._prices, self._prices.options
         if not len(options.slots):
-            return self._factors
+            return options.slots, self.units[:0]
         source, volatilities = self.volatility_factors, options.volatilities
         with np.errstate(all="ignore"):
             spread = np.where(source >= 0, scale[source] * volatilities / prices.levels[source], 0)
@@ -51,19 +70,24 @@ class Repricing:
         inputs = np.array([prices.marks[options.underlyings], volatilities, spread]).T
         inputs[np.isnan(inputs)] = 0
         changed = np.flatnonzero((inputs != self._inputs).any(axis=1) | rescaled[self._underlying])
-        if len(changed):
-            self._inputs, self._weights = inputs, weights
-            self._moves[rescaled] = weights[rescaled] @ shocks[self._factors]
-            price, volatility, spread = inputs[changed].T[..., None]
-            if spread.any():
-                shocked = volatility + spread * shocks[source[changed]]
-                volatility = np.maximum(shocked, _LOWEST_VOLATILITY_SHARE * volatility)
-            moves = self._moves[self._underlying[changed]]
-            marks = prices.marks[options.slots[changed], None]
-            pnl = options.values(price + moves, volatility, changed, self._days_on) - marks
-            pnl[np.isnan(marks[:, 0])] = 0
-            self.option_pnl[changed] = pnl
-        return changed
+        if not len(changed):
+            return changed, self.units[:0]
+        self._inputs, self._weights = inputs, weights
+        used = (weights := weights[rescaled]).any(axis=0)
+        self._moves[rescaled] = weights[:, used] @ shocks.take(self._factors[used], axis=0)
+        price, volatility, spread = inputs[changed].T[..., None]
+        if spread.any():
+            shocked = shocks.take(source[changed], axis=0)
+            shocked *= spread
+            shocked += volatility
+            volatility = np.maximum(shocked, _LOWEST_VOLATILITY_SHARE * volatility, out=shocked)
+        moved = self._moves.take(self._underlying[changed], axis=0)
+        moved += price
+        marks = prices.marks[options.slots[changed], None]
+        pnl = options.values(moved, volatility, changed, self._days_on)
+        pnl -= marks
+        pnl[np.isnan(marks[:, 0])] = 0
+        return changed, pnl
 
     def dependence(self, factors: Ints) -> Floats:
         """Shape (contracts, factors): 1 where a contract depends on a factor other than by its legs."""
@@ -77,7 +101,7 @@ class Repricing:
             ] = 1
         return table
 
-    def _follow_rates(self, shocks: Floats, scale: Floats) -> None:
+    def _reprice_rates(self, shocks: Floats, scale: Floats) -> Floats:
         prices, changes = self._prices, []
         for currency, way in enumerate(prices.conversions, 1):
             series = prices.rate(currency)
@@ -85,10 +109,14 @@ class Repricing:
             shocked = level + scale[series.factors] @ shocks[series.factors]
             with np.errstate(all="ignore"):
                 changes.append(np.where(shocked > 0, shocked**way.exponent - level**way.exponent, 0))
-        self.rate_changes = np.nan_to_num(np.array(changes), posinf=0, neginf=0)
+        return np.asarray(np.nan_to_num(np.array(changes), posinf=0, neginf=0))
 
-    def _add_options(self, lacking: Mask, scenarios: int) -> None:
-        contracts, options = self._prices.contracts, self._prices.options
+    def _add_options(self, lacking: Mask) -> None:
+        contracts, options, scenarios = self._prices.contracts, self._prices.options, self.units.shape[1]
+        self.units = np.zeros((len(options.slots) + len(self._prices.conversions), scenarios))
+        self.places = {slot: place for place, slot in enumerate(options.slots.tolist())}
+        if not self.places:
+            return
         distinct, self._underlying = np.unique(options.underlyings, return_inverse=True)
         underlyings = [contracts[slot] for slot in distinct]
         self._factors = np.unique(np.concatenate([underlying.factors for underlying in underlyings]))
@@ -100,7 +128,6 @@ class Repricing:
             for slots in options.quoted
         ]
         self.volatility_factors = np.array([found[0] if found else -1 for found in sources], dtype=np.int64)
-        self.option_pnl = np.zeros((len(options.slots), scenarios))
         self._moves = np.zeros((len(underlyings), scenarios))
         self._weights, self._inputs = (
             np.full_like(self._legs, np.nan),

@@ -5,93 +5,120 @@ from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, Mask, grown
+from engine.arrays import Floats, Ints, Mask
 from engine.market.options import ALL
 from engine.market.prices import Contract, Prices
 from engine.models.fitted import Fitted
+from engine.models.measures import empirical_figures
 from engine.models.model import Model
 from engine.risk.coverage import Coverage
 from engine.risk.fits import BookFits
-from engine.risk.holdings import WEAR_LIMIT, Holdings
+from engine.risk.holdings import Holdings, Move
 from engine.risk.repricing import Repricing
+from engine.risk.running import RunningPnl
+from engine.risk.sheet import Sheet, among
 from engine.risk.valuation import Valuation
 
 FOLLOWERS: "WeakKeyDictionary[Holdings, WeakSet[ScenarioPnl]]" = WeakKeyDictionary()
 """Every scenario set that follows some holdings, whoever made it."""
+
+_FEW_MOVES = 4
+_MOST_CONFIDENCES = 16
 
 
 class ScenarioPnl:
     """`pnl` has shape (rows, scenarios), in the reporting currency, gains positive.
 
     It is (exposure * `scale`) @ `shocks`, plus options repriced in full, plus the change in the
-    worth of foreign currency. Nothing is computed until `refresh`, so a model that nobody asks for
-    costs nothing.
+    worth of foreign currency. A row is calculated when `refresh` names it, so a model or a book
+    that nobody asks for costs nothing.
     """
 
     def __init__(self, model: Model, horizon_days: int, prices: Prices, holdings: Holdings) -> None:
         self.model, self.horizon_days = model, horizon_days
-        self.shocks, self.scale = np.zeros((0, model.scenarios)), np.zeros(0)
-        self.pnl, self._linear = np.zeros((2, 0, model.scenarios))
+        self.scale = np.zeros(0)
         self.coverage = Coverage(model.needed(horizon_days))
         self.repricing = Repricing(prices, horizon_days, model.scenarios)
-        self._prices, self._holdings, self._watcher = prices, holdings, holdings.watch()
-        self._valuation = Valuation(prices, holdings)
-        self._priced = -1
-        self._applied = np.zeros((0, 0))
-        self._wear, self._size = np.zeros(0), np.zeros(0)
-        self._closes, self._variance, self._reach = np.zeros(0), np.zeros(0), np.zeros(0)
+        self.fits = BookFits(model, horizon_days, prices, holdings) if isinstance(model, Fitted) else None
+        self._prices, self._holdings, self._valuation = prices, holdings, Valuation(prices, holdings)
+        self._running = RunningPnl(model.scenarios)
+        self._priced = self._followed = -1
+        self._closes, self._variance = np.zeros(0), np.zeros(0)
         self._relative, self._log = np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
         self._dependence = np.zeros((0, 0))
-        self._figures: dict[float, tuple[Floats, set[int]]] = {}
-        self.fits = BookFits(model, horizon_days, prices, holdings) if isinstance(model, Fitted) else None
+        self._sheets: list[Sheet] = []
+        self._figures: dict[float, tuple[Sheet, tuple[float, ...], int]] = {}
         self._fits_version = 0
         FOLLOWERS.setdefault(holdings, WeakSet()).add(self)
 
     @property
-    def is_current(self) -> bool:
+    def pnl(self) -> Floats:
+        return self._running.pnl
+
+    @property
+    def shocks(self) -> Floats:
+        """Shape (factors, scenarios), with spare rows."""
+        return self._running.shocks
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether it has been refreshed since the last tick."""
         self._prices.refresh()
-        return self._priced == self._prices.version and not (self._watcher.rows or self._watcher.rebuilt)
+        return self._priced == self._prices.version
+
+    def sheet(self, figures: int) -> Sheet:
+        """A new sheet, whose rows are marked outdated whenever their P&L changes."""
+        self._sheets.append(Sheet(figures))
+        return self._sheets[-1]
 
     def keep(self, rows: list[int]) -> Callable[[], None]:
         """Copy some rows; the function returned puts them back, once the holdings are as they were."""
-        tables = self.pnl[rows], self._linear[rows], self._wear[rows], self._size[rows]
-        applied, priced = self._applied[rows], self._priced
+        self.refresh(np.array(rows[:0], dtype=np.int64))
+        restore, state = self._running.keep(rows), (self._priced, len(self.pnl))
 
         def put_back() -> None:
-            if self._priced == priced == self._prices.version:
-                self.pnl[rows], self._linear[rows], self._wear[rows], self._size[rows] = tables
-                self._applied[rows, : applied.shape[1]] = applied
-                self._watcher.rows.difference_update(rows)
-                self._watcher.rebuilt.difference_update(rows)
-                self._note_changed(set(rows))
+            if self.is_priced and state == (self._priced, len(self._holdings.scopes)):
+                restore()
+                self._followed = self._holdings.version
+                self._follow_coverage(rows)
+                self._outdate(rows)
 
         return put_back
 
-    def refresh(self) -> None:
-        """Bring `pnl` up to date with trades and ticks."""
-        watcher, prices = self._watcher, self._prices
+    def follow(self) -> None:
+        """Bring `coverage` up to date, and note which rows have traded."""
+        holdings, running = self._holdings, self._running
+        if running.factors < len(self._prices.factors):
+            self._add_factors()
+        if self._followed == holdings.version:
+            return
+        if len(running.pnl) < len(holdings.scopes):
+            running.add_rows(len(holdings.scopes))
+        rows, moves = holdings.changed_since(self._followed)
+        self._followed = holdings.version
+        if moves is not None and len(moves) <= _FEW_MOVES and self._can_add(rows):
+            self._add_moves(moves)
+            self._outdate(rows)
+        else:
+            running.behind.update(rows)
+        if len(self.coverage.factors) and rows:
+            self._follow_coverage(list(rows))
+
+    def refresh(self, rows: Ints | None = None) -> None:
+        """Bring some rows of `pnl`, or all, up to date with trades and ticks."""
+        prices, running = self._prices, self._running
         prices.refresh()
         if self._priced != prices.version:
+            self.follow()
             self._priced = prices.version
             self._follow_prices()
-        if not (watcher.rows or watcher.rebuilt):
-            return
-        if len(self.pnl) < len(self._holdings.scopes):
-            self._make_room()
-        if 3 * len(watcher.factors) > len(self.scale):
-            watcher.rebuilt |= watcher.rows
-        elif watcher.factors:
-            worn = self._add_changes(
-                np.array(sorted(watcher.rows), dtype=np.int64), _indices(watcher.factors)
-            )
-            watcher.rebuilt.update(worn.tolist())
-        if watcher.rebuilt:
-            self._rebuild(_indices(watcher.rebuilt))
-        changed = watcher.rows | watcher.rebuilt
-        rows = _indices(changed)
-        self.pnl[rows] = self._total(rows)
-        self._note_changed(changed)
-        watcher.clear()
+        elif self._followed != self._holdings.version:
+            self.follow()
+        if running.behind and (due := among(running.behind, rows)):
+            at = slice(len(due)) if due[-1] < len(due) else np.array(due)
+            weights = self._holdings.exposure[at, : len(self.scale)] * self.scale
+            running.update(due, weights, self._amounts(at), self.repricing.units)
+            self._outdate(due)
 
     def usable(self, row: int) -> Mask | None:
         """The scenarios in which all of a row's factors are known; None when that is every one."""
@@ -128,7 +155,7 @@ class ScenarioPnl:
 
     def by_contract(self, row: int, columns: Ints | slice = ALL) -> tuple[list[Contract], Floats]:
         """A row's contracts and their scenario P&L, shape (contracts, scenarios), summing to its own."""
-        self.refresh()
+        self.refresh(np.array([row]))
         held, prices = self._valuation.held()[row], self._prices
         shocks, used = self.shocks[: len(self.scale), columns], held != 0
         if not prices.contracts:
@@ -143,121 +170,110 @@ class ScenarioPnl:
             used |= foreign != 0
         return [prices.contracts[slot] for slot in np.flatnonzero(used).tolist()], pnl[used]
 
-    def var_es(self, confidence: float) -> Floats:
-        """VaR and ES by row, shape (2, rows); NaN where too few scenarios are usable."""
-        self.refresh()
+    def var_es(self, confidence: float, rows: Ints | None = None) -> Floats:
+        """VaR and ES of `rows` or of all, shape (2, rows); NaN where too few scenarios are usable."""
+        self.refresh(rows)
         if self.fits and self.fits.version != self._fits_version:
-            self._fits_version, self._figures = self.fits.version, {}
-        count, usable, needed = len(self.pnl), self.coverage.usable, self.coverage.needed
-        figures, outdated = self._figures.get(confidence) or (np.zeros((2, 0)), set(range(count)))
-        if outdated:
-            if figures.shape[1] < count:
-                figures = np.pad(figures, ((0, 0), (0, count - figures.shape[1])))
+            self._fits_version = self.fits.version
+            self._outdate(list(range(len(self.pnl))))
+        sheet, confidences, place = self._figures.get(confidence) or self._add_confidence(confidence)
+        if sheet.outdated or sheet.table.shape[1] < len(self._running.pnl):
+            self._fill(sheet, confidences, sheet.due(len(self._running.pnl), rows))
+        figures = sheet.table[place : place + 2]
+        return figures if rows is None else figures.take(rows, axis=1)
+
+    def _add_confidence(self, confidence: float) -> tuple[Sheet, tuple[float, ...], int]:
+        # One selection of the worst scenarios serves every confidence, so those share a sheet.
+        crowded = len(self._figures) >= _MOST_CONFIDENCES
+        shared = (*(self._figures if self.model.empirical and not crowded else ()), confidence)
+        if crowded or self.model.empirical:
+            old = {sheet for sheet, _, _ in self._figures.values()}
+            self._sheets, self._figures = [sheet for sheet in self._sheets if sheet not in old], {}
+        sheet = self.sheet(2 * len(shared))
+        self._figures |= {one: (sheet, shared, 2 * place) for place, one in enumerate(shared)}
+        return self._figures[confidence]
+
+    def _fill(self, sheet: Sheet, confidences: tuple[float, ...], rows: list[int]) -> None:
+        usable = self.coverage.usable
+        if usable:
             alike: dict[bytes, list[int]] = {}
-            for row in outdated.intersection(usable):
+            for row in filter(usable.__contains__, rows):
                 alike.setdefault(usable[row].tobytes(), []).append(row)
             for group in alike.values():
                 pnl = self.pnl[group][:, usable[group[0]]]
-                figures[:, group] = (
-                    self._measure(group, pnl, confidence) if pnl.shape[1] >= needed else np.nan
-                )
-            rows = _indices(outdated.difference(usable) if usable else outdated)
-            if len(rows) and self.model.scenarios >= needed:
-                figures[:, rows] = self._measure(rows.tolist(), self.pnl[rows], confidence)
-            self._figures[confidence] = (figures, set())
-        return figures
+                sheet.table[:, group] = self._measure(group, pnl, confidences).T
+            rows = [row for row in rows if row not in usable]
+        if rows:
+            at = np.array(rows)
+            sheet.table.T[at] = self._measure(rows, self._running.pnl.take(at, axis=0), confidences)
 
-    def _note_changed(self, rows: set[int]) -> None:
-        if len(self.coverage.factors) and rows:
-            self.coverage.follow(indices := _indices(rows), self.dependence(indices))
-        for _, outdated in self._figures.values():
-            outdated |= rows
-
-    def _measure(self, rows: list[int], pnl: Floats, confidence: float) -> tuple[Floats, Floats]:
+    def _measure(self, rows: list[int], pnl: Floats, confidences: tuple[float, ...]) -> Floats:
+        if pnl.shape[1] < self.coverage.needed:
+            return np.full((len(rows), 2 * len(confidences)), np.nan)
+        if self.model.empirical:
+            return empirical_figures(pnl, confidences)
         if self.fits is None:
-            return self.model.var_es(pnl, confidence)
-        var, es = np.array([self.fits.var_es(*book, confidence) for book in zip(rows, pnl, strict=True)]).T
-        return var, es
+            return np.array(self.model.var_es(pnl, confidences[0])).T
+        return np.array([self.fits.var_es(*book, confidences[0]) for book in zip(rows, pnl, strict=True)])
+
+    def _outdate(self, rows: list[int] | set[int]) -> None:
+        for sheet in self._sheets:
+            sheet.outdated.update(rows)
+
+    def _follow_coverage(self, rows: list[int]) -> None:
+        if len(self.coverage.factors) and rows:
+            self.coverage.follow(indices := np.array(rows), self.dependence(indices))
+            self._outdate(rows)
+
+    def _can_add(self, rows: set[int]) -> bool:
+        return not self._prices.conversions and self.is_priced and self._running.behind.isdisjoint(rows)
+
+    def _add_moves(self, moves: list[Move]) -> None:
+        for contract, changes in moves:
+            if len(factors := contract.factors):
+                self._running.add_linear(changes, factors, contract.legs * self.scale.take(factors))
+            elif (option := self.repricing.places.get(contract.slot)) is not None:
+                self._running.add_units(changes, option, self.repricing.units[option])
 
     def _follow_prices(self) -> None:
-        prices, watcher = self._prices, self._watcher
-        if len(self.scale) < len(prices.factors):
-            self._add_factors()
-        scale = self.scale_at(prices.levels)
+        prices, running, repricing = self._prices, self._running, self.repricing
+        scale, units = self.scale_at(prices.levels), len(repricing.units)
         if len(prices.options.slots) or prices.conversions:
-            repriced = prices.options.slots[self.repricing.refresh(self.shocks, scale, self.coverage.lacking)]
-            watcher.rows.update(np.flatnonzero(self._valuation.held()[:, repriced].any(axis=1)).tolist())
+            which, by = repricing.refresh(self.shocks, scale, self.coverage.lacking)
+            if len(repricing.units) != units:
+                running.replace_units(len(repricing.units))
+            elif len(which):
+                running.move_units(which, by)
         if prices.conversions:
             scale = scale * np.nan_to_num(prices.exchange_rates(prices.marks))[prices.factor_currency]
-            watcher.rows.update(range(len(self._holdings.scopes)))
-        moved = np.flatnonzero(scale != self.scale)
-        if len(moved):
+            running.behind.update(range(len(running.pnl)))
+        if len(moved := np.flatnonzero(scale != self.scale)):
             self.scale = scale
-            watcher.rows.update(np.flatnonzero(self._holdings.exposure[:, moved].any(axis=1)).tolist())
-            watcher.factors.update(moved.tolist())
+            if len(running.behind) < len(running.pnl):
+                exposed = self._holdings.exposure.take(moved, axis=1).any(axis=1)
+                running.behind.update(np.flatnonzero(exposed).tolist())
 
     def _add_factors(self) -> None:
-        first, new = len(self.scale), self._prices.factors[len(self.scale) :]
-        self.shocks = grown(self.shocks, first + len(new))
-        variances = []
-        for index, factor in enumerate(new, first):
+        new, variances = self._prices.factors[len(self.scale) :], []
+        self._running.reserve(len(self._prices.factors))
+        for factor in new:
             values, variance = self.model.shocks(factor, self.horizon_days)
             unknown = np.isnan(values)
-            if not self.coverage.add(unknown, optional=factor.kind == "volatility"):
-                self.shocks[index] = np.where(unknown, 0.0, values)
+            lacking = self.coverage.add(unknown, optional=factor.kind == "volatility")
+            self._running.add_factor(np.where(unknown | lacking, 0.0, values))
             variances.append(variance)
         self._variance = np.append(self._variance, variances)
-        self._reach = np.append(
-            self._reach, np.abs(self.shocks[first : first + len(new)]).max(axis=1, initial=0)
-        )
         self._closes = np.append(self._closes, [factor.close for factor in new])
         self._relative = np.append(self._relative, [factor.shocks != "absolute" for factor in new])
         self._log = np.append(self._log, [factor.shocks == "log" for factor in new])
         self.scale = np.append(self.scale, np.zeros(len(new)))
         self._holdings.make_room()
-        self._make_room()
 
-    def _make_room(self) -> None:
-        extra = len(self._holdings.scopes) - len(self.pnl)
-        if extra:
-            self.pnl, self._linear = (
-                np.pad(table, ((0, extra), (0, 0))) for table in (self.pnl, self._linear)
-            )
-            self._wear, self._size = np.pad(self._wear, (0, extra)), np.pad(self._size, (0, extra))
-        self._applied = grown(self._applied, len(self.pnl), len(self.scale))
-
-    def _add_changes(self, rows: Ints, factors: Ints) -> Ints:
-        cells = (slice(len(rows)) if len(rows) == len(self.pnl) else rows[:, None], factors)
-        target = self._holdings.exposure[cells] * self.scale[factors]
-        change = target - self._applied[cells]
-        self._applied[cells] = target
-        pnl = self._linear[rows]
-        pnl += change @ self.shocks[factors]
-        self._linear[rows] = pnl
-        wear = self._wear[rows] + self._size[rows] + np.abs(change) @ self._reach[factors]
-        size = np.abs(pnl).max(axis=1, initial=0)
-        self._wear[rows], self._size[rows] = wear, size
-        return np.asarray(rows[wear > WEAR_LIMIT * size])
-
-    def _rebuild(self, rows: Ints) -> None:
-        count = len(self.scale)
-        target = self._holdings.exposure[rows, :count] * self.scale
-        self._applied[rows, :count] = target
-        self._linear[rows] = pnl = target @ self.shocks[:count]
-        self._wear[rows], self._size[rows] = 0.0, np.abs(pnl).max(axis=1, initial=0)
-
-    def _total(self, rows: Ints) -> Floats:
-        prices, pnl = self._prices, self._linear[rows]
-        if len(slots := prices.options.slots):
-            held = self._holdings.held[rows[:, None], slots]
-            if prices.conversions:
-                held = held * np.nan_to_num(self._valuation.rates()[slots])
-            pnl += held @ self.repricing.option_pnl
-        if prices.conversions:
-            member = prices.contract_currency[:, None] == np.arange(1, len(prices.conversions) + 1)
-            pnl += (np.nan_to_num(self._valuation.values()[rows]) @ member) @ self.repricing.rate_changes
-        return pnl
-
-
-def _indices(members: set[int]) -> Ints:
-    return np.fromiter(members, dtype=np.int64, count=len(members))
+    def _amounts(self, rows: Ints | slice) -> Floats:
+        prices, slots = self._prices, self._prices.options.slots
+        amounts = self._valuation.held()[rows].take(slots, axis=1)
+        if not prices.conversions:
+            return amounts
+        member = prices.contract_currency[:, None] == np.arange(1, len(prices.conversions) + 1)
+        foreign = np.nan_to_num(self._valuation.values()[rows]) @ member
+        return np.hstack([amounts * np.nan_to_num(self._valuation.rates()[slots]), foreign])

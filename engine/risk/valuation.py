@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Mask
+from engine.arrays import Floats, Ints, Mask
 from engine.delivery.instruments import power_of
+from engine.market.options import ALL
 from engine.market.prices import Prices
 from engine.risk.holdings import Holdings
 
@@ -57,11 +58,11 @@ class Valuation:
             ~held[:, slots[np.isnan(self._prices.marks[slots]) & (self._open_mwh[slots] != 0)]].any(axis=1)
         )
 
-    def net_mwh(self) -> Floats:
-        return self.held() @ self.open_mwh()
+    def net_mwh(self, rows: Ints | slice = ALL) -> Floats:
+        return self.held()[rows] @ self.open_mwh()
 
-    def gross_mwh(self) -> Floats:
-        return np.asarray(np.abs(self.held()) @ np.abs(self.open_mwh()))
+    def gross_mwh(self, rows: Ints | slice = ALL) -> Floats:
+        return np.asarray(np.abs(self.held()[rows]) @ np.abs(self.open_mwh()))
 
     def values(self) -> Floats:
         """Value less cost in each contract's own currency, shape (rows, contracts)."""
@@ -75,13 +76,13 @@ class Valuation:
         unknown = (np.array(self._holdings.unpriced_trades) > 0) | self.held()[:, self._unvalued].any(axis=1)
         return np.where(unknown, np.nan, values.sum(axis=1))
 
-    def pnl(self) -> Floats:
-        held, prices, holdings = self.held(), self._prices, self._holdings
-        moves, dealt = prices.marks - prices.closes, holdings.in_use(holdings.dealt)
+    def pnl(self, rows: Ints | slice = ALL) -> Floats:
+        held, prices, holdings = self.held()[rows], self._prices, self._holdings
+        moves, dealt = prices.marks - prices.closes, holdings.in_use(holdings.dealt)[rows]
         unknown = np.isnan(moves)
         if not (prices.conversions or any(holdings.without_close) or held[:, unknown].any()):
-            return np.asarray(held @ np.where(unknown, 0, moves) + dealt.sum(axis=1))
-        return np.asarray(self.pnl_by_contract().sum(axis=1))
+            return np.asarray(held @ np.where(unknown, 0, moves) + dealt @ np.ones(len(moves)))
+        return np.asarray(self.pnl_by_contract()[rows].sum(axis=1))
 
     def pnl_by_contract(self) -> Floats:
         """Today's P&L, shape (rows, contracts), leaving out what is unknown."""

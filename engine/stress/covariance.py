@@ -44,7 +44,8 @@ def stressed_deviations(
 
     Each row needs a repair of its own, so name the `rows` that matter; the others are NaN.
     """
-    scenarios, plan = engine.scenarios("historical", horizon_days), engine.settings.stress
+    asked = None if rows is None else np.array(list(rows), dtype=np.int64)
+    scenarios, plan = engine.scenarios("historical", horizon_days, asked), engine.settings.stress
     variances = np.full(len(scenarios.pnl), np.nan)
     for row in range(len(variances)) if rows is None else rows:
         pnl = scenarios.known_pnl(row)

@@ -33,8 +33,8 @@ class WholeHistory(Model):
         return Shocks(factor.changes(horizon_days)[self._skipped :])
 
 
-def whole_history(engine: RiskEngine, horizon_days: int = 1) -> ScenarioPnl:
-    """Today's positions under every past change, up to date when returned.
+def whole_history(engine: RiskEngine, horizon_days: int = 1, rows: Ints | None = None) -> ScenarioPnl:
+    """Today's positions under every past change, with `rows` or all up to date.
 
     Scenario i ends on the day `engine.timeline.days[horizon_days + i]`.
     """
@@ -42,13 +42,16 @@ def whole_history(engine: RiskEngine, horizon_days: int = 1) -> ScenarioPnl:
     if horizon_days not in kept:
         model = WholeHistory(engine.timeline, horizon_days)
         kept[horizon_days] = ScenarioPnl(model, horizon_days, engine.prices, engine.holdings)
-    kept[horizon_days].refresh()
+    kept[horizon_days].refresh(rows)
     return kept[horizon_days]
 
 
 def history_pnl(engine: RiskEngine, row: int, horizon_days: int = 1) -> tuple[Ints, Floats]:
     """The ordinals of the days on which all of a row's factors are known, and its P&L ending on each."""
-    scenarios, days = whole_history(engine, horizon_days), engine.timeline.days[horizon_days:]
+    scenarios, days = (
+        whole_history(engine, horizon_days, np.array([row])),
+        engine.timeline.days[horizon_days:],
+    )
     usable = scenarios.usable(row)
     return (days, scenarios.pnl[row]) if usable is None else (days[usable], scenarios.pnl[row][usable])
 
@@ -61,7 +64,7 @@ def year_length(engine: RiskEngine) -> int:
 def worst_window(engine: RiskEngine, row: int, horizon_days: int = 1) -> Days | None:
     """The 12 months in which a row's 97.5% ES is highest; None with too little history."""
     days, pnl = history_pnl(engine, row, horizon_days)
-    if len(days) < whole_history(engine, horizon_days).coverage.needed:
+    if len(days) < whole_history(engine, horizon_days, np.array([row])).coverage.needed:
         return None
     span = worst_span(pnl, year_length(engine))
     return Days(date.fromordinal(days[span][0]), date.fromordinal(days[span][-1]))

@@ -5,14 +5,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints, chosen
 from engine.delivery.instruments import Power, Series, Volatility
 from engine.delivery.periods import Days, Spot
 from engine.delivery.profiles import BASE
 from engine.market.currencies import currency_pair
 from engine.market.factors import Factor, Timeline
 from engine.risk.live import RiskEngine
-from engine.risk.moves import Moves, dependence, moved_pnl
+from engine.risk.moves import Moves, Revaluation, dependence
 from engine.risk.settings import Settings
 from engine.risk.stress_plan import Scenario, Shift, scenario_key
 from engine.stress.built_in import DECOUPLING, NAMES, NEGATIVE_MIDDAY, WORST_DAYS, built_in_scenarios
@@ -41,29 +41,38 @@ class PriceScenarios:
         empty = np.zeros((0, len(scenarios)))
         self._absolute, self._relative, self._contracts = empty, empty, empty
         self._volatility = np.zeros((0, 2, len(scenarios)))
+        self._priced = -1
+        self._revaluation: Revaluation | None = None
         self._split: list[tuple[int, Floats]] = []
         self._unknown, self._gaps = np.zeros((0, len(scenarios)), dtype=bool), np.zeros(0, dtype=np.int64)
 
-    def pnl(self, engine: RiskEngine) -> Floats:
+    def pnl(self, engine: RiskEngine, rows: Ints | None = None) -> Floats:
         """Shape (rows, scenarios); NaN where a replay lacks a price that the row depends on."""
         engine.valuation.held()
+        if self._revaluation is None or self._priced != engine.prices.version:
+            self._priced, self._revaluation = engine.prices.version, self._revalue(engine)
+        pnl = self._revaluation.pnl(chosen(rows))
+        if len(self._gaps):
+            pnl[dependence(engine, self._gaps)[chosen(rows)] @ self._unknown[self._gaps] > 0] = np.nan
+        return pnl
+
+    def _revalue(self, engine: RiskEngine) -> Revaluation:
         prices = engine.prices
         if len(self._contracts) < len(prices.contracts):
             self._extend(engine)
-        levels = np.nan_to_num(prices.levels)[:, None]
+        levels = np.where(np.isnan(prices.levels), 0.0, prices.levels)[:, None]
         factors = self._absolute + self._relative * self._base(levels)
         for first, relative in self._split:
             hours = relative * self._base(levels[first] + levels[first + 1 : first + 25])
             factors[first] += hours.mean(axis=0)
             factors[first + 1 : first + 25] += hours - hours.mean(axis=0)
         volatilities = self._volatility[:, 0] + self._volatility[:, 1] * prices.options.volatilities[:, None]
-        pnl = moved_pnl(engine, Moves(factors, self._contracts, volatilities))
-        if len(self._gaps):
-            pnl[dependence(engine, self._gaps) @ self._unknown[self._gaps] > 0] = np.nan
-        return pnl
+        return Revaluation(
+            engine, Moves(factors, self._contracts, volatilities), np.arange(len(volatilities))
+        )
 
     def _base(self, levels: Floats) -> Floats:
-        return np.where(self._by_size, np.abs(levels), levels)
+        return np.where(self._by_size, np.abs(levels), levels) if (levels < 0).any() else levels
 
     def _extend(self, engine: RiskEngine) -> None:
         prices, timeline, first = engine.prices, engine.timeline, len(self._absolute)
@@ -163,53 +172,53 @@ class StressLosses:
         self._losses = np.zeros((0, 0))
         self._days: Floats | None = None
 
-    def of(self, engine: RiskEngine, name: str) -> Floats:
-        self._refresh(engine)
+    def of(self, engine: RiskEngine, name: str, rows: Ints | None = None) -> Floats:
+        self._refresh(engine, rows)
         key = scenario_key(name)
         if key in self._columns:
             return np.asarray(self._losses[:, self._columns[key]].max(axis=1))
         if key in WORST_DAYS and key in self._keys:
-            return self._worst_days(engine)[:, WORST_DAYS.index(key)]
+            return self._worst_days(engine, rows)[:, WORST_DAYS.index(key)]
         return np.full(len(self._losses), 0.0 if key == DECOUPLING and key in self._keys else np.nan)
 
-    def worst(self, engine: RiskEngine) -> Floats:
+    def worst(self, engine: RiskEngine, rows: Ints | None = None) -> Floats:
         """Unknown if one of the firm's own scenarios is; worst days that are unknown are passed over."""
-        self._refresh(engine)
+        self._refresh(engine, rows)
         if not self._keys:
             return np.full(len(self._losses), np.nan)
         worst: Floats = self._losses.max(axis=1)
         if WORST_DAYS[0] in self._keys and WORST_DAYS[0] not in self._own:
-            past = whole_history(engine)
-            days = np.full(len(worst), -np.inf) if past.model.scenarios < past.coverage.needed else None
-            if days is None:
+            past = whole_history(engine, rows=rows)
+            if past.model.scenarios >= past.coverage.needed:
                 days = 0.0 - past.pnl.min(axis=1)
                 for row in past.coverage.usable:
                     days[row] = 0.0 - past.known_pnl(row).min(initial=np.inf)
                 days[list(past.coverage.short)] = -np.inf
-            worst = np.maximum(worst, days)
+                worst = np.maximum(worst, days[chosen(rows)])
         return worst
 
     def decoupled(self, engine: RiskEngine, row: int) -> str | None:
         """The market and direction behind a row's decoupling loss."""
-        self._refresh(engine)
+        self._refresh(engine, None)
         columns = self._columns.get(DECOUPLING)
         if not columns or DECOUPLING in self._own or not self._losses[row, columns].max() > 0:
             return None
         (shift,) = self._prices.scenarios[columns[self._losses[row, columns].argmax()]].shifts
         return f"{shift.market} {shift.relative:+.0%}"
 
-    def _refresh(self, engine: RiskEngine) -> None:
+    def _refresh(self, engine: RiskEngine, rows: Ints | None) -> None:
         engine.prices.refresh()
-        if self._state != (state := (engine.prices.version, engine.holdings.version)):
-            self._state, self._losses, self._days = state, 0.0 - self._prices.pnl(engine), None
+        state = engine.prices.version, engine.holdings.version, None if rows is None else rows.tobytes()
+        if self._state != state:
+            self._state, self._losses, self._days = state, 0.0 - self._prices.pnl(engine, rows), None
 
-    def _worst_days(self, engine: RiskEngine) -> Floats:
+    def _worst_days(self, engine: RiskEngine, rows: Ints | None) -> Floats:
         if self._days is None:
-            past, count = whole_history(engine), len(WORST_DAYS)
-            self._days = np.full((len(past.pnl), count), np.nan)
-            for row in range(len(past.pnl)):
+            past, count = whole_history(engine, rows=rows), len(WORST_DAYS)
+            self._days = np.full((len(self._losses), count), np.nan)
+            for place, row in enumerate(np.arange(len(past.pnl))[chosen(rows)].tolist()):
                 if row not in past.coverage.short and len(pnl := past.known_pnl(row)) >= past.coverage.needed:
-                    self._days[row] = 0.0 - np.partition(pnl, range(count))[:count]
+                    self._days[place] = 0.0 - np.sort(pnl)[:count]
         return self._days
 
 

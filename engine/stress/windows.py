@@ -1,17 +1,18 @@
 """Stressed VaR and ES: today's positions on the changes of each book's stressed period."""
 
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping, Sequence
 from datetime import date
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from msgspec import Struct
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints, chosen
 from engine.delivery.periods import Days
-from engine.models.choice import models
 from engine.risk.fits import scope_key
 from engine.risk.live import RiskEngine
+from engine.risk.scenarios import ScenarioPnl
+from engine.risk.sheet import Sheet, among
 from engine.stress.history import whole_history, worst_window
 
 FEWEST_CHANGES = 200
@@ -38,77 +39,91 @@ class StressedWindows:
     measured on a period that was chosen without it.
     """
 
-    def __init__(self, horizon_days: int) -> None:
-        self._horizon_days = horizon_days
+    def __init__(self, history: ScenarioPnl) -> None:
+        self._history, self._horizon_days = history, history.horizon_days
         self._held: Mapping[str, FoundWindow] | None = None
         self._keys: list[str] = []
-        self._state: object = None
         self._sketches = np.zeros((0, _SKETCH))
         self._kept: list[FoundWindow | None] = []
-        self._fresh: dict[int, FoundWindow] = {}
+        self._fresh: set[int] = set()
         self._spans: dict[tuple[date, date], slice] = {}
-        self._figures: dict[tuple[str, float], Floats] = {}
+        self._searches = history.sheet(0)
+        self._figures: dict[tuple[str, float], Sheet] = {}
         self.found: list[FoundWindow | None] = []
-        """By row; None for one with no risk or too little history."""
+        """By row, as last refreshed; None for one with no risk or too little history."""
 
-    def refresh(self, engine: RiskEngine) -> None:
-        pnl = whole_history(engine, self._horizon_days).pnl
-        held, state = _HELD.get(engine), (engine.prices.version, engine.holdings.version)
-        if state == self._state and held is self._held:
-            return
+    def refresh(self, engine: RiskEngine, rows: Ints | None) -> None:
+        self._history.refresh(rows)
+        pnl, held = self._history.pnl, _HELD.get(engine)
         if len(self._keys) < len(pnl) or held is not self._held:
             self._keys = [scope_key(scope, self._horizon_days) for scope in engine.holdings.scopes]
             self._held, self._kept = held, [(held or {}).get(key) for key in self._keys]
             self._sketches = np.array([kept.sketch if kept else [0.0] * _SKETCH for kept in self._kept])
-        self._state, self._figures, self._fresh = state, {}, {}
+            self.found = list(self._kept)
+            self._outdate(range(len(pnl)))
+        if not (due := self._searches.due(len(pnl), rows)):
+            return
         if fixed := engine.settings.stress.window:
             self.found = [FoundWindow(fixed.first, fixed.last, [], engine.closed_at)] * len(pnl)
             return
-        sketches, self.found = _sketches(pnl), list(self._kept)
-        for row in np.flatnonzero((sketches * self._sketches).sum(axis=1) < _SAME_BOOK).tolist():
-            self.found[row] = None
-            if sketches[row].any() and (days := worst_window(engine, row, self._horizon_days)):
-                found = FoundWindow(days.first, days.last, sketches[row].tolist(), engine.now)
-                self.found[row] = self._fresh[row] = found
+        self._fresh.difference_update(due)
+        for row in due:
+            self.found[row] = self._kept[row]
+        sketches = _sketches(pnl if len(due) == len(pnl) else pnl.take(due, axis=0))
+        for place in np.flatnonzero(np.vecdot(sketches, self._sketches.take(due, axis=0)) < _SAME_BOOK):
+            self.found[row := due[place]] = None
+            if sketches[place].any() and (days := worst_window(engine, row, self._horizon_days)):
+                self.found[row] = FoundWindow(days.first, days.last, sketches[place].tolist(), engine.now)
+                self._fresh.add(row)
 
-    def keep(self, table: MutableMapping[str, FoundWindow]) -> None:
-        """Hold the windows that had to be searched for."""
-        for row, found in self._fresh.items():
-            table[self._keys[row]] = self._kept[row] = found
-            self._sketches[row] = found.sketch
-        self._fresh = {}
+    def searched(self, rows: Ints | None) -> dict[str, FoundWindow]:
+        """By key, the windows of refreshed rows that had to be searched for and are not held yet."""
+        return {self._keys[row]: found for row in among(self._fresh, rows) if (found := self.found[row])}
 
-    def var_es(self, engine: RiskEngine, model: str, confidence: float) -> Floats:
+    def adopt(self, windows: Mapping[str, FoundWindow]) -> None:
+        """Take note of windows that have been added to the held ones."""
+        for row, key in enumerate(self._keys):
+            if found := windows.get(key):
+                self._kept[row], self._sketches[row] = found, found.sketch
+                self._fresh.discard(row)
+                if self.found[row] is not found:
+                    self._outdate([row])
+
+    def var_es(self, engine: RiskEngine, model: str, confidence: float, rows: Ints | None) -> Floats:
         if (model, confidence) not in self._figures:
-            self._figures[model, confidence] = self._measure(engine, model, confidence)
-        return self._figures[model, confidence]
+            self._figures[model, confidence] = self._history.sheet(2)
+        sheet = self._figures[model, confidence]
+        if due := sheet.due(len(self.found), rows):
+            self._measure(engine, sheet.table, due, model, confidence)
+        figures = sheet.table[:, chosen(rows)].copy()
+        return engine.unless_short(figures, self._history, rows) if self._history.coverage.short else figures
 
-    def _measure(self, engine: RiskEngine, model: str, confidence: float) -> Floats:
-        scenarios, law = whole_history(engine, self._horizon_days), models()[model](engine.timeline)
-        figures, coverage = np.full((2, len(self.found)), np.nan), scenarios.coverage
+    def _outdate(self, rows: Sequence[int]) -> None:
+        for sheet in (self._searches, *self._figures.values()):
+            sheet.outdated.update(rows)
+
+    def _measure(
+        self, engine: RiskEngine, figures: Floats, rows: list[int], model: str, level: float
+    ) -> None:
+        whole, coverage = self._history.pnl, self._history.coverage
         alike: dict[int, list[tuple[int, Floats]]] = {}
-        for row, found in enumerate(self.found):
-            if found is None:
-                figures[:, row] = np.nan if row in coverage.short or scenarios.pnl[row].any() else 0.0
+        for row in rows:
+            if (found := self.found[row]) is None:
+                figures[:, row] = np.nan if row in coverage.short or whole[row].any() else 0.0
                 continue
-            span, usable = self._span(engine, found), coverage.usable.get(row)
-            pnl = scenarios.pnl[row, span] if usable is None else scenarios.pnl[row, span][usable[span]]
-            if len(pnl) >= FEWEST_CHANGES:
-                alike.setdefault(len(pnl), []).append((row, pnl))
-        for group in alike.values():
-            rows, samples = zip(*group, strict=True)
-            figures[:, list(rows)] = law.window_var_es(np.array(samples), confidence)
-        if coverage.short:
-            figures[:, [row for row in coverage.short if not engine.incomplete()[row]]] = np.nan
-        return figures
+            span = self._spans.get((found.first, found.last)) or self._span(engine, found)
+            pnl = whole[row, span][coverage.usable[row][span]] if row in coverage.usable else whole[row, span]
+            alike.setdefault(len(pnl), []).append((row, pnl))
+        for length, group in alike.items():
+            members, samples = zip(*group, strict=True)
+            law, enough = engine.model(model), length >= FEWEST_CHANGES
+            figures[:, list(members)] = law.window_var_es(np.array(samples), level) if enough else np.nan
 
     def _span(self, engine: RiskEngine, found: FoundWindow) -> slice:
-        if (found.first, found.last) not in self._spans:
-            edges = found.first.toordinal(), found.last.toordinal() + 1
-            self._spans[found.first, found.last] = slice(
-                *engine.timeline.days[self._horizon_days :].searchsorted(edges).tolist()
-            )
-        return self._spans[found.first, found.last]
+        edges = found.first.toordinal(), found.last.toordinal() + 1
+        span = slice(*engine.timeline.days[self._horizon_days :].searchsorted(edges).tolist())
+        self._spans[found.first, found.last] = span
+        return span
 
 
 _HELD: WeakKeyDictionary[RiskEngine, Mapping[str, FoundWindow]] = WeakKeyDictionary()
@@ -116,15 +131,23 @@ _WINDOWS: WeakKeyDictionary[RiskEngine, dict[int, StressedWindows]] = WeakKeyDic
 
 
 def hold_windows(engine: RiskEngine, table: Mapping[str, FoundWindow]) -> None:
-    """Have an engine use earlier searches. Add to `table` only through `StressedWindows.keep`."""
+    """Have an engine use earlier searches. Add to `table` only through `keep_windows`."""
     _HELD[engine] = table
 
 
-def stressed_windows(engine: RiskEngine, horizon_days: int = 1) -> StressedWindows:
+def keep_windows(
+    engine: RiskEngine, table: MutableMapping[str, FoundWindow], windows: Mapping[str, FoundWindow]
+) -> None:
+    table.update(windows)
+    for kept in _WINDOWS.get(engine, {}).values():
+        kept.adopt(windows)
+
+
+def stressed_windows(engine: RiskEngine, horizon_days: int = 1, rows: Ints | None = None) -> StressedWindows:
     kept = _WINDOWS.setdefault(engine, {})
     if horizon_days not in kept:
-        kept[horizon_days] = StressedWindows(horizon_days)
-    kept[horizon_days].refresh(engine)
+        kept[horizon_days] = StressedWindows(whole_history(engine, horizon_days, rows))
+    kept[horizon_days].refresh(engine, rows)
     return kept[horizon_days]
 
 
@@ -135,22 +158,28 @@ def uses_window(engine: RiskEngine, model: str | None) -> bool:
 
 def stressed_window(engine: RiskEngine, row: int, horizon_days: int = 1) -> Days | None:
     """The period that a row's stressed figures use: fixed, held, or searched for now."""
-    found = stressed_windows(engine, horizon_days).found[row]
+    found = stressed_windows(engine, horizon_days, np.array([row])).found[row]
     return Days(found.first, found.last) if found else None
 
 
 def stressed_var_es(
-    engine: RiskEngine, confidence: float, horizon_days: int = 1, model: str | None = None
+    engine: RiskEngine,
+    confidence: float,
+    horizon_days: int = 1,
+    model: str | None = None,
+    rows: Ints | None = None,
 ) -> Floats:
     """Stressed VaR and ES by row, shape (2, rows); NaN where unknown."""
     name = model or engine.settings.models[0]
     if stressed := _STRESSED_MODELS.get(name):
-        return np.array([figure(confidence, horizon_days, stressed) for figure in (engine.var, engine.es)])
-    return stressed_windows(engine, horizon_days).var_es(engine, name, confidence)
+        return np.array(
+            [figure(confidence, horizon_days, stressed, rows) for figure in (engine.var, engine.es)]
+        )
+    return stressed_windows(engine, horizon_days, rows).var_es(engine, name, confidence, rows)
 
 
 def _sketches(pnl: Floats) -> Floats:
     # Every day counts, so that a book whose prices have a short history has a sketch too.
     whole = pnl.shape[1] // _SKETCH
-    sums = pnl[:, pnl.shape[1] - whole * _SKETCH :].reshape(len(pnl), whole, _SKETCH).sum(axis=1)
-    return np.asarray(sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300))
+    sums = np.ones(whole) @ pnl[:, pnl.shape[1] - whole * _SKETCH :].reshape(len(pnl), whole, _SKETCH)
+    return np.asarray(sums / np.maximum(np.sqrt(np.vecdot(sums, sums)), 1e-300)[:, None])

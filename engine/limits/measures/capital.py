@@ -15,6 +15,8 @@ class _Capital:
 
 MEASURES = {
     "capital": Measure(
-        "standardised capital", "money", lambda standing, _: standing.part(_Capital).limited_charges()
+        "standardised capital",
+        "money",
+        lambda standing, _, rows: standing.part(_Capital).limited_charges()[rows],
     )
 }

@@ -1,6 +1,6 @@
 """A limit on the cash flow at risk of a book's full-load contracts and their hedges."""
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.limits.measure import Basis, Measure, Standing
 
 
@@ -13,9 +13,9 @@ class _FullLoad:
         raise NotImplementedError
 
 
-def _cfar(standing: Standing, basis: Basis) -> Floats:
+def _cfar(standing: Standing, basis: Basis, rows: Ints) -> Floats:
     assert basis.confidence
-    return standing.part(_FullLoad).cfar(basis.confidence)
+    return standing.part(_FullLoad).cfar(basis.confidence)[rows]
 
 
 MEASURES = {"cfar": Measure("CFaR", "money", _cfar, confidence=0.95)}

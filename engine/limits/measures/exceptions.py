@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.limits.measure import Basis, Measure, Standing
 
 
@@ -17,9 +17,9 @@ class _Record:
         raise NotImplementedError
 
 
-def _exceptions(standing: Standing, basis: Basis) -> Floats:
+def _exceptions(standing: Standing, basis: Basis, rows: Ints) -> Floats:
     assert basis.confidence
-    scopes = standing.engine.holdings.scopes
+    scopes = [standing.engine.holdings.scopes[row] for row in rows.tolist()]
     counts = standing.part(_Record).exception_counts(basis.confidence)
     if counts is None:
         return np.full(len(scopes), np.nan)

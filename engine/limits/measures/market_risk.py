@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.limits.measure import Basis, Measure, Standing
 
 
-def _var(standing: Standing, basis: Basis) -> Floats:
+def _var(standing: Standing, basis: Basis, rows: Ints) -> Floats:
     assert basis.confidence and basis.horizon_days
-    return standing.engine.var(basis.confidence, basis.horizon_days, basis.model)
+    return standing.engine.var(basis.confidence, basis.horizon_days, basis.model, rows)
 
 
-def _es(standing: Standing, basis: Basis) -> Floats:
+def _es(standing: Standing, basis: Basis, rows: Ints) -> Floats:
     assert basis.confidence and basis.horizon_days
-    return standing.engine.es(basis.confidence, basis.horizon_days, basis.model)
+    return standing.engine.es(basis.confidence, basis.horizon_days, basis.model, rows)
 
 
 MEASURES = {
     "var": Measure("VaR", "money", _var, confidence=0.99, horizon_days=1),
     "es": Measure("ES", "money", _es, confidence=0.975, horizon_days=1),
-    "net_mwh": Measure("net volume", "MWh", lambda standing, _: np.abs(standing.engine.net_mwh())),
-    "gross_mwh": Measure("gross volume", "MWh", lambda standing, _: standing.engine.gross_mwh()),
-    "loss": Measure("loss today", "money", lambda standing, _: 0.0 - standing.engine.pnl()),
+    "net_mwh": Measure("net volume", "MWh", lambda standing, _, rows: np.abs(standing.engine.net_mwh(rows))),
+    "gross_mwh": Measure("gross volume", "MWh", lambda standing, _, rows: standing.engine.gross_mwh(rows)),
+    "loss": Measure("loss today", "money", lambda standing, _, rows: 0.0 - standing.engine.pnl(rows)),
 }

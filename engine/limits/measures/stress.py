@@ -1,12 +1,10 @@
 """Limits on stressed VaR and ES, and on the loss in a stress scenario."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.limits.limit import Limit
+from engine.arrays import Floats, Ints
 from engine.limits.measure import Basis, Measure, Standing
 from engine.risk.stress_plan import scenario_key
 from engine.stress.covariance import STRESSES, covariance_var_es
@@ -14,31 +12,24 @@ from engine.stress.scenarios import stress_losses
 from engine.stress.windows import stressed_var_es
 
 
-class _Watched:
-    """Stands for the monitor's limit watch, which this layer may not import."""
-
-    name = "limits"
-    limits: Sequence[Limit]
-
-
-def _stressed(which: int, standing: Standing, basis: Basis) -> Floats:
+def _stressed(which: int, standing: Standing, basis: Basis, rows: Ints) -> Floats:
     assert basis.confidence and basis.horizon_days
     engine = standing.engine
     if basis.scenario is None:
-        figures = stressed_var_es(engine, basis.confidence, basis.horizon_days, basis.model)
+        figures = stressed_var_es(engine, basis.confidence, basis.horizon_days, basis.model, rows)
     elif (stress := scenario_key(basis.scenario)) in STRESSES:
-        limits = standing.part(_Watched).limits
-        rows = {engine.holdings.rows[limit.scope] for limit in limits if limit.basis == basis}
-        figures = covariance_var_es(engine, stress, basis.confidence, basis.horizon_days, rows)
+        figures = covariance_var_es(engine, stress, basis.confidence, basis.horizon_days, rows.tolist())[
+            :, rows
+        ]
     else:
-        figures = np.full((2, len(engine.holdings.scopes)), np.nan)
+        figures = np.full((2, len(rows)), np.nan)
     return np.asarray(figures[which])
 
 
-def _stress(standing: Standing, basis: Basis) -> Floats:
+def _stress(standing: Standing, basis: Basis, rows: Ints) -> Floats:
     engine = standing.engine
     losses = stress_losses(engine)
-    return losses.of(engine, basis.scenario) if basis.scenario else losses.worst(engine)
+    return losses.of(engine, basis.scenario, rows) if basis.scenario else losses.worst(engine, rows)
 
 
 MEASURES = {

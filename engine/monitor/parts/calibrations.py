@@ -2,18 +2,21 @@
 
 from typing import Any
 
+import numpy as np
 from msgspec import convert
 
+from engine.arrays import Ints
 from engine.limits.stress_limits import check_scenario
 from engine.models.fitted import Fit
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
 from engine.monitor.parts.limit_watch import LimitWatch
+from engine.monitor.shares import Findings, Share
 from engine.monitor.steps import Command
 from engine.monitor.table import Table
 from engine.risk.fits import HELD_FITS, HeldFits
 from engine.risk.live import RiskEngine
-from engine.stress.windows import FoundWindow, hold_windows, stressed_windows, uses_window
+from engine.stress.windows import FoundWindow, hold_windows, keep_windows, stressed_windows, uses_window
 
 
 class Calibrations(Part):
@@ -35,16 +38,20 @@ class Calibrations(Part):
         self._engine: RiskEngine | None = None
         self._limits: object = None
         self._horizons: list[int] = []
+        self._rows: dict[Share, tuple[int, Ints]] = {}
 
     def attach(self) -> None:
         """Have the monitor's present engine use what is kept here."""
         if self._engine is not self.monitor.engine:
             self._engine = engine = self.monitor.engine
+            self._rows = {}
             HELD_FITS[engine.holdings] = self.held
             hold_windows(engine, self._windows)
 
     def evaluate(self) -> None:
         self.attach()
+
+    def measure(self, share: Share, findings: Findings) -> None:
         engine, limits = self.monitor.engine, self.monitor.part(LimitWatch).limits
         if limits is not self._limits:
             bases = (
@@ -53,7 +60,12 @@ class Calibrations(Part):
             horizons = {b.horizon_days or 1 for b in bases if not b.scenario and uses_window(engine, b.model)}
             self._limits, self._horizons = limits, sorted(horizons)
         for horizon in self._horizons:
-            stressed_windows(engine, horizon).keep(self._windows)
+            rows = self._rows_of(share)
+            findings.windows |= stressed_windows(engine, horizon, rows).searched(rows)
+
+    def conclude(self, findings: Findings) -> None:
+        if findings.windows:
+            keep_windows(self.monitor.engine, self._windows, findings.windows)
 
     def closed(self, day: object, opening: RiskEngine) -> None:
         self._forget_windows()
@@ -68,6 +80,12 @@ class Calibrations(Part):
             self._fits[key] = found
         self.held.version += 1
         return None
+
+    def _rows_of(self, share: Share) -> Ints:
+        scopes = self.monitor.engine.holdings.scopes
+        if self._rows.get(share, (0,))[0] != len(scopes):
+            self._rows[share] = len(scopes), np.flatnonzero([share.holds(scope.book) for scope in scopes])
+        return self._rows[share][1]
 
     def _forget_windows(self) -> None:
         for key in list(self._windows):

@@ -23,6 +23,7 @@ from engine.monitor.audit_trail import AuditTrail
 from engine.monitor.breach_log import BreachLog
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
+from engine.monitor.shares import Findings, Share
 from engine.monitor.steps import Command
 from engine.monitor.table import Table
 from engine.portfolio.books import FIRM
@@ -91,11 +92,19 @@ class LimitWatch(Part):
         self._recent += changes
 
     def evaluate(self) -> None:
-        monitor = self.monitor
-        if monitor.now >= self._stock_until:
-            self.register.expire(monitor.now)
+        if self.monitor.now >= self._stock_until:
+            self.register.expire(self.monitor.now)
             self._take_stock()
-        values = self._gauges.values(monitor)
+
+    def measure(self, share: Share, findings: Findings) -> None:
+        if share not in self._shares:
+            own = [limit for limit in self.limits if share.holds(limit.book)]
+            self._shares[share] = [limit.id for limit in own], Gauges(own)
+        ids, gauges = self._shares[share]
+        findings.limits.update(zip(ids, gauges.values(self.monitor).tolist(), strict=True))
+
+    def conclude(self, findings: Findings) -> None:
+        monitor, values = self.monitor, np.array([findings.limits[limit.id] for limit in self.limits])
         moving = np.flatnonzero(~((values > self._low) & (values <= self._high)))
         if len(moving):
             complete = self._gauges.complete(monitor, values)
@@ -223,7 +232,10 @@ class LimitWatch(Part):
             watch = watches.get(limit.id) or _Watch()
             if watch.limit != limit:
                 watches[limit.id] = self._retuned(watch, limit)
+        self.digest = sha256(json.encode(self.limits)).hexdigest()
+        """Workers use each other's findings only while this is the same."""
         self._gauges = Gauges(self.limits)
+        self._shares: dict[Share, tuple[list[str], Gauges]] = {}
         self._low, self._high = np.empty(len(self.limits)), np.empty(len(self.limits))
         for place in range(len(self.limits)):
             self._set_band(place)
