@@ -5,55 +5,60 @@ The child reads pickles from its parent alone, and ends when the parent's pipe c
 """
 
 import asyncio
-import os
 import pickle
 import signal
 import sys
+import time
 import traceback
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, Protocol, TypeVar, cast
+from itertools import chain
+from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
-from streams.capital.snapshot import Market
+from streams.capital.priority import is_starved, lower_priority
+from streams.capital.snapshot import Job, Market
+from streams.capital.transfer import job_pieces, market_pieces, receive
+from streams.memory import release_memory
 
-_Result = TypeVar("_Result", covariant=True)
+_Result = TypeVar("_Result")
 _LENGTH_BYTES = 8
-_NICENESS = 5
-
-
-class _Job(Protocol[_Result]):
-    def calculate(self, market: Market) -> _Result: ...
+_PATIENCE_SECONDS = 30
 
 
 class Calculator:
-    """One job at a time. The child starts with the first, and again after it has died."""
+    """One job at a time. The child starts with the first, and again after it has died.
 
-    def __init__(self) -> None:
+    It takes only processor time that nothing else wants. If there is none while somebody is
+    `waiting`, or for half a minute, it is replaced for good by one that takes a modest share.
+    """
+
+    def __init__(self, waiting: Callable[[], bool] = lambda: True) -> None:
         self._child: Process | None = None
         self._sent: Market | None = None
+        self._waiting, self._idle_only = waiting, True
 
-    async def calculate(self, market: Market, job: _Job[_Result]) -> _Result:
+    async def calculate(self, market: Market, job: Job[_Result]) -> _Result:
         if self._child is None or self._child.returncode is not None:
             self._sent = None
             self._child = await asyncio.create_subprocess_exec(
                 sys.executable, "-P", "-m", __name__, stdin=PIPE, stdout=PIPE
             )
-        assert self._child.stdin and self._child.stdout
-        known = self._sent is not None and self._sent.history is market.history
-        # A copy of the history leaves its caches behind.
-        fresh = None if known else market._replace(history=replace(market.history))
+            lower_priority(self._child.pid, idle_only=self._idle_only)
+        idle_only, watch = self._idle_only, asyncio.create_task(self._end_if_starved(self._child))
+        answer = None
         try:
-            self._child.stdin.write(pickle.dumps((fresh, job)))
-            self._sent = market
-            await self._child.stdin.drain()
-            length = int.from_bytes(await self._child.stdout.readexactly(_LENGTH_BYTES))
-            result, failure = pickle.loads(await self._child.stdout.readexactly(length))
-        except (OSError, asyncio.IncompleteReadError):
-            await self.close()
-            raise RuntimeError("its process ended") from None
+            with suppress(OSError, asyncio.IncompleteReadError):
+                answer = await self._ask(self._child, market, job)
+        finally:
+            watch.cancel()
+            if answer is None or idle_only != self._idle_only:
+                await self.close()
+        if answer is None and idle_only != self._idle_only:
+            return await self.calculate(market, job)
+        result, failure = answer or (None, "its process ended")
         if failure:
             raise RuntimeError(failure)
         return cast(_Result, result)
@@ -65,16 +70,35 @@ class Calculator:
                 child.kill()
             await child.wait()
 
+    async def _ask(self, child: Process, market: Market, job: Job[object]) -> tuple[object, str | None]:
+        assert child.stdin and child.stdout
+        known = self._sent is not None and self._sent.history is market.history
+        for piece in chain(() if known else market_pieces(market), job_pieces(job)):
+            if child.stdin.is_closing():
+                raise BrokenPipeError
+            child.stdin.write(pickle.dumps(piece))
+            await child.stdin.drain()
+            await asyncio.sleep(0)
+        self._sent = market
+        length = int.from_bytes(await child.stdout.readexactly(_LENGTH_BYTES))
+        return cast(tuple[object, str | None], pickle.loads(await child.stdout.readexactly(length)))
+
+    async def _end_if_starved(self, child: Process) -> None:
+        # A process can't be given a higher priority again without privileges.
+        patient_until = time.monotonic() + _PATIENCE_SECONDS
+        while self._idle_only:
+            if await is_starved(child.pid) and (self._waiting() or time.monotonic() > patient_until):
+                self._idle_only = False
+                with suppress(ProcessLookupError):
+                    child.kill()
+
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform != "win32":
-        os.nice(_NICENESS)
-    market: Any = None
     with threadpool_limits(1), suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        market = None
         while True:
-            fresh, job = pickle.load(sys.stdin.buffer)
-            market = fresh or market
+            market, job = receive(lambda: pickle.load(sys.stdin.buffer), market)
             try:
                 answer = pickle.dumps((job.calculate(market), None))
             except Exception as error:
@@ -82,6 +106,8 @@ def _serve() -> None:
                 answer = pickle.dumps((None, repr(error)))
             sys.stdout.buffer.write(len(answer).to_bytes(_LENGTH_BYTES) + answer)
             sys.stdout.buffer.flush()
+            del job
+            release_memory()
 
 
 if __name__ == "__main__":

@@ -24,7 +24,8 @@ _REST_WHEN_ASKED = 1
 
 
 async def refresh_capital(runtime: Runtime) -> None:
-    board, calculator = board_of(runtime), Calculator()
+    board, asked = board_of(runtime), False
+    calculator = Calculator(lambda: asked or board.wanted.is_set())
     interval, took = section_of(runtime.config).refresh_seconds, 0.0
     await _configure(runtime)
     try:
@@ -32,6 +33,7 @@ async def refresh_capital(runtime: Runtime) -> None:
             await asyncio.sleep(least := min(_REST_WHEN_ASKED * took, interval))
             with suppress(TimeoutError):
                 await asyncio.wait_for(board.wanted.wait(), max(interval, _REST * took) - least)
+            asked = board.wanted.is_set()
             board.wanted.clear()
             started, board.failure = time.monotonic(), None
             try:
@@ -72,9 +74,8 @@ async def _record_closes(runtime: Runtime, calculator: Calculator) -> None:
         old = part.closes.get(close.date.isoformat())
         if old and old.inputs == inputs:
             continue
-        held = monitor.part(DayRecord).positions(close.date)
-        if held or (old and held is not None):
-            job = CloseSnapshot.of(monitor, books, close.date, held)
+        if (close.frozen or old) and monitor.part(DayRecord).has_positions_at(close.date):
+            job = CloseSnapshot.of(monitor, books, close.date)
             figures = await calculator.calculate(Market(monitor.prices.history, monitor.settings), job)
             await runtime.command(
                 part.name, "record", close=to_builtins(CapitalClose(close.date, inputs, figures))

@@ -104,7 +104,11 @@ class DayRecord(Part):
 
     def positions(self, day: date) -> list[PositionChange] | None:
         """What was held at one of the last ten closes, as restated; None for any other day."""
-        return self._positions.at(day) if day in self._chain() else None
+        return self._positions.at(day) if self.has_positions_at(day) else None
+
+    def has_positions_at(self, day: date) -> bool:
+        """Whether `positions` can tell what was held at a close."""
+        return day in self._chain()
 
     @property
     def pending(self) -> bool:

@@ -1,0 +1,77 @@
+import asyncio
+import os
+import pickle
+import sys
+from contextlib import suppress
+from datetime import date
+
+import pytest
+
+from engine.backtest.walk import engine_at
+from engine.capital.report import Capital
+from engine.monitor.parts.day_record import DayRecord
+from streams.capital import transfer
+from streams.capital.calculator import Calculator
+from streams.capital.snapshot import CloseSnapshot, Market, Snapshot
+from tests.support.records import replayed
+from tests.support.samples import at, history, trade
+
+TRADES = [trade(str(n), f"power/{n}", "DE-LU/peak/spot", mw=n) for n in range(1, 8)]
+
+
+@pytest.fixture
+def live():
+    late = trade("late", "power/1", "DE-LU/base/spot", mw=40, time=at("10:00:00", "2024-12-10"))
+    return replayed(history(), [*TRADES, late], date(2024, 12, 6))
+
+
+def market_of(live):
+    return Market(live.monitor.prices.history, live.settings)
+
+
+def calculated(live, job):
+    pieces = map(pickle.dumps, [*transfer.market_pieces(market_of(live)), *transfer.job_pieces(job)])
+    market, job = transfer.receive(lambda: pickle.loads(next(pieces)), None)
+    return job.calculate(market)
+
+
+@pytest.mark.parametrize("day", [date(2024, 12, 9), date(2024, 12, 10)])
+def test_a_close_sent_in_pieces_has_the_capital_of_what_was_then_held(live, day, monkeypatch):
+    monkeypatch.setattr(transfer, "_ROWS_A_PIECE", 3)
+    live.restart()
+    job, held = CloseSnapshot.of(live.monitor, ["ALL"], day), live.monitor.part(DayRecord).positions(day)
+    direct = Capital(engine_at(history(), day, live.settings, held), job.policy).closing(["ALL"], job.past)
+    assert direct["ALL"].imcc > 0
+    assert calculated(live, job)["ALL"].imcc == pytest.approx(direct["ALL"].imcc)
+
+
+def test_a_trade_after_the_snapshot_is_not_in_it(live):
+    job = Snapshot.of(live.monitor, ["ALL"])
+    before = calculated(live, job)
+    live.trade(trade("new", "power/1", "DE-LU/peak/spot", mw=100))
+    assert calculated(live, job) == before != calculated(live, Snapshot.of(live.monitor, ["ALL"]))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has an idle priority")
+def test_a_child_that_finds_no_idle_time_is_replaced_while_somebody_waits(live):
+    async def on_a_busy_core():
+        calculator, policies = Calculator(lambda: True), []
+        job = asyncio.create_task(calculator.calculate(market_of(live), Snapshot.of(live.monitor, ["ALL"])))
+        async with asyncio.timeout(120):
+            while os.SCHED_OTHER not in policies and not job.done():
+                await asyncio.sleep(0)
+                if child := calculator._child:
+                    with suppress(ProcessLookupError):
+                        policies = list(dict.fromkeys([*policies, os.sched_getscheduler(child.pid)]))
+            report = await job
+        await calculator.close()
+        return policies, report
+
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        policies, report = asyncio.run(on_a_busy_core())
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert policies == [os.SCHED_IDLE, os.SCHED_OTHER]
+    assert report.books[0].sbm.charge > 0
