@@ -4,6 +4,21 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from engine.errors import quoted, suggestion
+
+KINDS = (
+    "breach",
+    "escalation",
+    "warning",
+    "status",
+    "feed",
+    "limit",
+    "exception",
+    "traffic-light",
+    "restatement",
+    "close",
+)
+
 
 class Receiver(Struct, frozen=True, forbid_unknown_fields=True):
     channel: str
@@ -22,6 +37,12 @@ class Receiver(Struct, frozen=True, forbid_unknown_fields=True):
     to: tuple[str, ...] = ()
     username: str = ""
     password: str = ""
+
+    def __post_init__(self) -> None:
+        # A misspelt kind would match nothing, and the receiver would never hear of a breach.
+        for kind in self.kinds:
+            if kind not in KINDS:
+                raise ValueError(f"there is no kind of alert {quoted(kind)}{suggestion(kind, KINDS)}")
 
 
 SECTION = dict[str, Receiver]

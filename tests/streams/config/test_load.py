@@ -45,3 +45,11 @@ def test_file_options_come_from_the_table_then_variables_then_flags(tmp_path, mo
     assert (name(), name("--series-name", "C"), name()) == ("B", "C", "B")
     path.write_text("[files.named.'p.*']\nseries_name = 'D'\n")
     assert name() == "D"
+
+
+def test_a_misspelt_kind_of_alert_is_refused(tmp_path):
+    (path := tmp_path / "wattrisk.toml").write_text(
+        '[alerts.desk]\nchannel = "slack"\nkinds = ["breaches"]\n'
+    )
+    with pytest.raises(InputError, match=r"no kind of alert 'breaches'.*'breach'"):
+        load_config(path)
