@@ -1,6 +1,7 @@
 """Talks to a running monitor."""
 
 import os
+import ssl
 import urllib.error
 import urllib.request
 from collections.abc import Sequence
@@ -14,9 +15,7 @@ from streams.config.options import Config
 
 class MonitorClient:
     def __init__(self, config: Config) -> None:
-        self.url = (
-            (config.url or f"http://127.0.0.1:{config.port}").rstrip("/").removesuffix("/api/v1/events")
-        )
+        self.url = (config.url or _configured_url(config)).rstrip("/").removesuffix("/api/v1/events")
         self._token = os.environ.get("WATTRISK_TOKEN", "").strip()
         if "@" in self.url:
             raise InputError("the monitor's address takes no password; put a token in WATTRISK_TOKEN")
@@ -34,11 +33,16 @@ class MonitorClient:
             with urllib.request.urlopen(request, timeout=150) as response:
                 return json.decode(response.read())
         except urllib.error.HTTPError as error:
-            raise InputError(
-                f"the monitor at {self.url} answered {error.code}: {_message(error.read())}"
-            ) from None
+            unsigned = error.code == 401 and not self._token
+            why = "it needs a token; put yours in WATTRISK_TOKEN" if unsigned else _message(error.read())
+            raise InputError(f"the monitor at {self.url} answered {error.code}: {why}") from None
         except (OSError, ValueError, DecodeError) as error:
             reason = getattr(error, "reason", error)
+            if isinstance(reason, ssl.SSLCertVerificationError):
+                raise InputError(
+                    f"the certificate of {self.url} is not trusted ({reason.verify_message}); name its "
+                    "authority in SSL_CERT_FILE, and give a --url with the host that it was issued for"
+                ) from None
             raise InputError(
                 f"no monitor answers at {self.url} ({reason}); is `wattrisk run` running?"
             ) from None
@@ -50,6 +54,14 @@ class MonitorClient:
 
     def close(self) -> None:
         """There is nothing to release; this matches the Kafka sender."""
+
+
+def _configured_url(config: Config) -> str:
+    """Where a monitor that was started with this configuration listens."""
+    access = config.sections.get("access")
+    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(config.host, config.host)
+    scheme = "https" if access and access.certificate else "http"
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{config.port}"
 
 
 def _message(body: bytes) -> str:
