@@ -8,12 +8,17 @@ from typer import Option
 
 from engine.errors import InputError, quoted
 
-ConfigFile = Annotated[Path | None, Option("--config", help="Configuration file [default: ./wattrisk.toml].")]
-Prices = Annotated[list[Path] | None, Option("--prices", help="Price history; may be repeated.")]
-Trades = Annotated[list[Path] | None, Option("--trades", help="Trades; may be repeated.")]
-Limits = Annotated[Path | None, Option("--limits", help="Limits.")]
+ConfigFile = Annotated[
+    Path | None, Option("--config", metavar="FILE", help="Configuration file [default: ./wattrisk.toml].")
+]
+Prices = Annotated[
+    list[Path] | None, Option("--prices", metavar="FILE", help="Price history; may be repeated.")
+]
+Trades = Annotated[list[Path] | None, Option("--trades", metavar="FILE", help="Trades; may be repeated.")]
+Limits = Annotated[Path | None, Option("--limits", metavar="FILE", help="Limits.")]
 Models = Annotated[
-    list[str] | None, Option("--model", help="Risk model; may be repeated [default: filtered].")
+    list[str] | None,
+    Option("--model", metavar="NAME", help="Risk model; may be repeated [default: filtered]."),
 ]
 Window = Annotated[int | None, Option("--window", help="Daily changes in the window [default: 500].")]
 Shocks = Annotated[str | None, Option("--shocks", help="auto, absolute, relative or log [default: auto].")]
@@ -22,14 +27,16 @@ AsOf = Annotated[str | None, Option("--as-of", metavar="DATE", help="The closing
 From = Annotated[str | None, Option("--from", metavar="DATE", help="The first day.")]
 To = Annotated[str | None, Option("--to", metavar="DATE", help="The last day.")]
 Data = Annotated[
-    Path | None, Option("--data", help="Folder of the embedded server [default: wattrisk-data].")
+    Path | None,
+    Option("--data", metavar="DIR", help="Folder of the embedded server [default: wattrisk-data]."),
 ]
 Host = Annotated[str | None, Option("--host", help="Address to listen on [default: 127.0.0.1].")]
 Port = Annotated[int | None, Option("--port", help="HTTP port; 0 picks a free one [default: 8700].")]
 Kafka = Annotated[str | None, Option("--kafka", metavar="HOST:PORT", help="Kafka brokers, comma-separated.")]
 Redis = Annotated[str | None, Option("--redis", metavar="URL", help="Redis or Valkey server.")]
 Url = Annotated[
-    str | None, Option("--url", help="A running monitor [default: the configured port, locally].")
+    str | None,
+    Option("--url", metavar="URL", help="A running monitor [default: the configured host and port]."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 

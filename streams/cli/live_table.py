@@ -52,10 +52,8 @@ async def show_live(runtime: Runtime, as_json: bool) -> None:
 
 
 def _line(notice: Notice) -> Text:
-    return Text(
-        f"{notice.time[11:16]} {notice.kind} {notice.event}: {notice.message}",
-        _STYLES.get(notice.severity, ""),
-    )
+    what = notice.event if notice.kind == "escalation" else f"{notice.kind} {notice.event}"
+    return Text(f"{notice.time[11:16]} {what}: {notice.message}", _STYLES.get(notice.severity, ""))
 
 
 def _books(runtime: Runtime) -> RenderableType:

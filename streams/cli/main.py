@@ -2,14 +2,17 @@
 
 import logging
 import os
+import pkgutil
 import sys
+from importlib import import_module
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from engine.errors import InputError
 from engine.registry import collect
+from streams.cli import commands
 from streams.cli.file_flags import with_file_flags
 
 
@@ -27,7 +30,17 @@ def _root(
     """A streaming risk monitor for electricity trading. Try `wattrisk demo`."""
 
 
-def create_cli() -> typer.Typer:
+def _commands(wanted: str) -> dict[str, Any]:
+    # Importing every command's libraries would double the time that a check takes.
+    if wanted in (module.name for module in pkgutil.iter_modules(commands.__path__)):
+        found = vars(import_module(f"{commands.__name__}.{wanted}"))
+        if "COMMAND" in found:
+            return {wanted: found["COMMAND"]}
+    return {} if wanted == "--version" else collect(commands.__name__, "COMMAND")
+
+
+def create_cli(wanted: str = "") -> typer.Typer:
+    """Every command, or only the one that `wanted` names."""
     cli = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -35,7 +48,7 @@ def create_cli() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for name, command in collect("streams.cli.commands", "COMMAND").items():
+    for name, command in _commands(wanted).items():
         if isinstance(command, typer.Typer):
             for member in command.registered_commands:
                 member.callback = member.callback and with_file_flags(member.callback)
@@ -54,7 +67,7 @@ def main() -> None:
             logging.DEBUG if os.environ.get("WATTRISK_DEBUG") else logging.CRITICAL + 1
         )
     try:
-        create_cli()(prog_name="wattrisk")
+        create_cli("".join(sys.argv[1:2]))(prog_name="wattrisk")
     except InputError as error:
         print(f"wattrisk: {error}", file=sys.stderr)
         sys.exit(2)

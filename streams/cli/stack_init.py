@@ -19,8 +19,12 @@ _PASSWORD = "grafana/password"
 
 
 def stack_init(
-    folder: Annotated[Path, typer.Argument(help="Where the configuration and simulated files go.")],
-    secrets_folder: Annotated[Path, typer.Option("--secrets", help="Where the tokens and password go.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Where the configuration and simulated files go.")
+    ],
+    secrets_folder: Annotated[
+        Path, typer.Option("--secrets", metavar="DIR", help="Where the tokens and password go.")
+    ],
 ) -> None:
     """Prepare the Docker Compose stack: simulated files and random secrets. What exists is kept."""
     from streams.simulation.stack_files import CONFIG, stack_files

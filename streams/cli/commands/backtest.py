@@ -33,11 +33,13 @@ def backtest(
     window: flags.Window = None,
     shocks: flags.Shocks = None,
     week: flags.Week = None,
-    html: Annotated[Path | None, Option("--html", help="Also write a report to this file.")] = None,
+    html: Annotated[
+        Path | None, Option("--html", metavar="FILE", help="Also write a report to this file.")
+    ] = None,
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Walk history day by day, and test each night's VaR against the next day's P&L."""
+    """Test each night's VaR against the next day's P&L."""
     config = load_config(
         config_file, prices=prices, trades=trades, model=model, window=window, shocks=shocks, week=week
     )

@@ -18,7 +18,10 @@ def backup(
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Copy a monitor's whole state to a file: trades, closed days, breaches and the audit trail."""
+    """Copy a monitor's whole state to a file.
+
+    It holds the trades, closed days, breaches and the audit trail.
+    """
     from streams.cli.stored_state import with_store
     from streams.store.backup import back_up
 

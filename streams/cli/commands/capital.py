@@ -41,7 +41,7 @@ def capital(
     prices: flags.Prices = None,
     trades: flags.Trades = None,
     sensitivities: Annotated[
-        Path | None, Option("--sensitivities", help="Use these instead of trades.")
+        Path | None, Option("--sensitivities", metavar="FILE", help="Use these instead of trades.")
     ] = None,
     currency: Annotated[str | None, Option("--currency", help="Reporting currency [default: EUR].")] = None,
     book: Annotated[str | None, Option("--book", help="Show this book on its own [default: ALL].")] = None,
@@ -52,11 +52,13 @@ def capital(
     week: flags.Week = None,
     last_day: Annotated[bool, Option("--last-day", help="Skip the backtest and the averages.")] = False,
     factors: Annotated[bool, Option("--factors", help="List every risk factor too.")] = False,
-    html: Annotated[Path | None, Option("--html", help="Also write a report to this file.")] = None,
+    html: Annotated[
+        Path | None, Option("--html", metavar="FILE", help="Also write a report to this file.")
+    ] = None,
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Regulatory capital under FRTB and CRR, side by side, and how it arose."""
+    """Show FRTB and CRR capital, and how it arose."""
     config = load_config(
         config_file,
         prices=prices,

@@ -14,6 +14,8 @@ from streams.cli.client import MonitorClient
 from streams.cli.output import amount, console, print_json, table
 from streams.config.load import load_config
 
+_UNITS = {"mw": "MW", "mwh": "MWh"}
+
 
 def check(
     book: Annotated[str | None, typer.Option(help="The book. Alone, it asks for hedges.")] = None,
@@ -24,7 +26,9 @@ def check(
     side: Annotated[str | None, typer.Option(help="buy or sell.")] = None,
     price: Annotated[float | None, typer.Option(help="The price [default: the market's].")] = None,
     id: Annotated[str | None, typer.Option(help="A booked trade to amend.")] = None,
-    basket: Annotated[Path | None, typer.Option(help="A trades file to check as one basket.")] = None,
+    basket: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A trades file to check as one basket.")
+    ] = None,
     url: flags.Url = None,
     port: flags.Port = None,
     config_file: flags.ConfigFile = None,
@@ -72,11 +76,12 @@ def _show(verdict: dict[str, Any]) -> None:
     for effect in verdict["limits"]:
         figures = (amount(effect[name]) for name in ("before", "after", "threshold"))
         shown.add_row(effect["id"], effect["book"], effect["description"], effect["verdict"], *figures)
-    out.print(shown)
+    out.print(shown if verdict["limits"] else title)
     for text in verdict["reasons"] + verdict["notes"]:
         out.print(text)
     if verdict["max_size"] is not None:
-        out.print(f"The largest size that fits is {verdict['max_size']:,.10g} {verdict['unit']}.")
+        unit = _UNITS.get(verdict["unit"], "units")
+        out.print(f"The largest size that fits is {verdict['max_size']:,.10g} {unit}.")
     elif verdict["max_scale"] is not None:
         out.print(f"At most {verdict['max_scale']:.6g} times the basket fits.")
 
@@ -85,7 +90,7 @@ def _show_hedges(found: dict[str, Any]) -> None:
     out = console()
     out.print(f"{found['book']} exceeds {', '.join(found['breached']) or 'none of its limits'}.")
     if found["breached"] and not found["hedges"]:
-        out.print("No hedge in a quoted product was found to help.")
+        out.print("No hedge in a quoted product was found that helps and would pass a check.")
     for hedge in found["hedges"]:
         legs = (
             f"{leg['mw']:+g} MW {leg['instrument']}"

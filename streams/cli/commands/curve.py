@@ -30,7 +30,9 @@ def curve(
     as_of: flags.AsOf = None,
     prior: Annotated[str | None, typer.Option(help="seasonal or none [default: seasonal].")] = None,
     last: flags.To = None,
-    html: Annotated[Path | None, typer.Option(help="Write a plot of the curve and its quotes here.")] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a plot of the curve and its quotes here.")
+    ] = None,
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:

@@ -36,7 +36,10 @@ def demo(
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Run the monitor on a simulated market, or on a replay of --prices, with simulated desks."""
+    """Run the monitor on a simulated market.
+
+    With --prices it replays those instead. The desks are simulated either way.
+    """
     from streams.cli.live_table import show_live
     from streams.serve import Inputs, serve
     from streams.simulation.customer import with_customer

@@ -29,11 +29,13 @@ def describe_prices(
     ] = None,
     first: flags.From = None,
     last: flags.To = None,
-    html: Annotated[Path | None, Option("--html", help="Also write the plots to this file.")] = None,
+    html: Annotated[
+        Path | None, Option("--html", metavar="FILE", help="Also write the plots to this file.")
+    ] = None,
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Show how prices behave: volatility, correlation, weekly cycle and tails."""
+    """Show prices' volatility, correlation, cycles and tails."""
     config = load_config(config_file, prices=prices)
     if hour is not None and not 1 <= hour <= 24:
         raise InputError(f"--hour {hour} must be from 1 to 24; 19 is 18:00 to 19:00")

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from engine.delivery.periods import FIRST_YEAR, Days
 from engine.errors import InputError
 from streams.cli import flags
-from streams.cli.output import print_json
+from streams.cli.output import counted, print_json
 from streams.config.load import load_config
 from streams.config.settings import catalog_of
 from streams.files.problems import listed, warn
@@ -30,7 +30,9 @@ def download(
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="File to write or extend [default: day-ahead-MARKET.csv]."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="File to write or extend [default: day-ahead-MARKET.csv]."
+        ),
     ] = None,
     source: Annotated[
         str | None, typer.Option(help="energy-charts or energinet [default: energinet for DK1, DK2 and SYS].")
@@ -63,7 +65,7 @@ def download(
     if as_json:
         print_json(done)
     else:
-        print(f"{path}: added {done.days_added:,} day{'s' * (done.days_added != 1)} of {zone.code}")
+        print(f"{path}: added {counted(done.days_added, 'day')} of {zone.code}")
         print("\n".join(f"Source: {credit}" for credit in done.attribution))
 
 

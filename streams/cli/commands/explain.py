@@ -43,7 +43,7 @@ def explain_risk(
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Show where a book's VaR and ES come from, and why they moved since the close before."""
+    """Show where VaR and ES come from, and why they moved."""
     config = load_config(
         config_file, prices=prices, trades=trades, model=model, window=window, shocks=shocks, week=week
     )

@@ -14,7 +14,7 @@ from engine.delivery.periods import FIRST_YEAR, LAST_YEAR, Days
 from engine.errors import InputError
 from streams.cli import flags
 from streams.cli.client import MonitorClient
-from streams.cli.output import print_json
+from streams.cli.output import counted, print_json
 from streams.config.load import load_config
 from streams.files.replay import Line, replay
 
@@ -22,7 +22,9 @@ _BATCH = 2000
 
 
 def feed(
-    files: Annotated[list[Path], typer.Argument(help="Events as JSON lines, trades, or prices.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Events as JSON lines, trades, or prices.")
+    ],
     kafka: flags.Kafka = None,
     url: flags.Url = None,
     speed: Annotated[
@@ -56,7 +58,8 @@ def feed(
     if as_json:
         print_json({"accepted": sent - len(rejected), "rejected": rejected})
     else:
-        print(f"sent {sent:,} events" + (f"; {len(rejected):,} went to the dead letters" if rejected else ""))
+        refusals = f"; {len(rejected):,} went to the dead letters" if rejected else ""
+        print(f"sent {counted(sent, 'event')}{refusals}")
     if rejected:
         print("\n".join(f"wattrisk: {r['place']}: {r['reason']}" for r in rejected[:50]), file=sys.stderr)
         raise typer.Exit(2)

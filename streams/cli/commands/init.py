@@ -13,7 +13,7 @@ from streams.cli.output import print_json
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], as_json: flags.Json = False) -> None:
-    """Write a small working configuration to edit, with simulated prices."""
+    """Write a small working set-up, on simulated prices."""
     from streams.simulation.example import example_files
 
     files = example_files(date.today())

@@ -19,7 +19,7 @@ from streams.files.zones import market_named
 
 
 def prices(
-    files: Annotated[list[Path], typer.Argument(help="Price files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Price files.")],
     market: Annotated[
         str | None, typer.Option(help="Only this market; also labels a file that names none.")
     ] = None,

@@ -25,9 +25,11 @@ def quote(
     market: Annotated[str, Option(help="The market.")],
     first: Annotated[str, Option("--from", metavar="DATE", help="The first day of delivery.")],
     last: Annotated[str, Option("--to", metavar="DATE", help="The last day of delivery.")],
-    customer_load: Annotated[Path, Option(help="Meter readings, or a standard load profile.")],
+    customer_load: Annotated[
+        Path, Option(metavar="FILE", help="Meter readings, or a standard load profile.")
+    ],
     prices: flags.Prices = None,
-    grid_load: Annotated[Path | None, Option(help="The market's grid load.")] = None,
+    grid_load: Annotated[Path | None, Option(metavar="FILE", help="The market's grid load.")] = None,
     hurdle: Annotated[float | None, Option(help="The RAROC to earn [default: 0.15].")] = None,
     risk_free: Annotated[float | None, Option(help="For a hurdle from the CAPM.")] = None,
     market_return: Annotated[float | None, Option(help="For a hurdle from the CAPM.")] = None,
@@ -50,11 +52,14 @@ def quote(
     ] = None,
     paths: Annotated[int | None, Option(help="Simulated paths [default: 5000].")] = None,
     seed: Annotated[int | None, Option(help="Seed of the paths [default: 0].")] = None,
-    html: Annotated[Path | None, Option(help="Write a report with charts here.")] = None,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Write a report with charts here.")] = None,
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Price a full-load contract: a fixed price for whatever the customer draws."""
+    """Price a full-load contract.
+
+    That is a fixed price for whatever the customer draws.
+    """
     given = {key: value for key, value in locals().items() if key in FullLoadSection.__struct_fields__}
     # These load scipy's optimisers and filters, which the other commands shouldn't wait for.
     from engine.fullload import quote as pricing

@@ -65,7 +65,10 @@ def stress(
     config_file: flags.ConfigFile = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Print each book's losses in the stress scenarios, and its stressed VaR and ES."""
+    """Print stress losses, and stressed VaR and ES.
+
+    --loss and --breach ask the reverse: what move would do that much harm?
+    """
     config = load_config(
         config_file,
         model=model,
@@ -97,7 +100,8 @@ def stress(
     if as_json:
         found = {"stress": losses, "stressed": stressed, "covariance": covariance, "reverse": reverse}
         return print_json({"as_of": engine.as_of, **found, "notes": notes})
-    _show(losses, stressed, covariance, f"{config.currency}, at the close of {engine.as_of}")
+    if replay or period or not reverse:
+        _show(losses, stressed, covariance, f"{config.currency}, at the close of {engine.as_of}")
     for one in reverse:
         _show_reverse(one)
     for note in notes:

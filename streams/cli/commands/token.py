@@ -16,10 +16,15 @@ from streams.config.sections.access import TokenRole
 def token(
     name: Annotated[str, typer.Argument(help="The person or system, as the audit trail will name them.")],
     role: Annotated[str, typer.Option(help="feed, viewer, trader or controller.")],
-    book: Annotated[list[str] | None, typer.Option(help="Limit it to this subtree; may be repeated.")] = None,
+    book: Annotated[
+        list[str] | None, typer.Option(metavar="BOOK", help="Limit it to this subtree; may be repeated.")
+    ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Make an API token, and print the lines for wattrisk.toml, which hold only its hash."""
+    """Make an API token.
+
+    It prints the lines for wattrisk.toml, which hold only the token's hash.
+    """
     from streams.web.access import token_hash
 
     if role not in get_args(TokenRole):

@@ -80,3 +80,8 @@ def test_describe_takes_every_series_and_names_a_missing_one(files):
     assert "TTF" in invoke("describe", "--prices", files / "daily.csv", "--html", files / "plots.html")
     with pytest.raises(InputError, match="no prices of 'TFF'"):
         invoke("describe", "--prices", files / "daily.csv", "--market", "TFF")
+
+
+def test_a_reverse_question_is_answered_without_the_other_tables(book):
+    shown = invoke("stress", *book, "--loss", 9000)
+    assert shown.startswith("The smallest move that gives ALL a loss of 9,000.00")
