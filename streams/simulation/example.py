@@ -10,7 +10,8 @@ from streams.events import TickEvent, TradeEvent
 from streams.simulation.market import simulate_market
 
 _CONFIG = """\
-# The prices are simulated: put your own files in their place.
+# The prices are simulated: put your own files in their place. If you have tried the
+# monitor, delete the data folder then, or the trade from events.jsonl stays in your book.
 prices = ["simulated-day-ahead.csv", "simulated-daily.csv"]
 trades = ["trades.csv"]
 limits = "limits.csv"
@@ -22,6 +23,12 @@ data = "wattrisk-data"
 # Without these two, events come by HTTP and are kept in the data folder.
 # kafka = "localhost:9092"
 # redis = "redis://localhost:6379/0"
+
+# Where alerts go, besides the terminal. The other channels are slack, teams and email.
+# [alerts.desk]
+# channel = "webhook"
+# url = "http://localhost:9000/alerts"
+# secret = "env:WEBHOOK_SECRET"
 """
 
 _TRADES = """\
