@@ -14,6 +14,7 @@ from engine.monitor.core import Monitor
 from engine.monitor.parts.status_watch import StatusWatch
 from engine.monitor.steps import Command, Step
 from engine.risk.settings import Settings
+from streams.sharing import Sharing
 from streams.store.checkpoint import load_checkpoint, save_checkpoint
 from streams.store.connection import STORE_ERRORS, Overtaken, Store
 from streams.store.history import load_history
@@ -24,13 +25,14 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 1.0
 _ENTRIES_REMEMBERED = 5000
+_WRITTEN_KEPT = 10
 _YIELD_SECONDS = 0.01
 _RECHECK_SECONDS = 30.0
 _STEPS = json.Decoder(list[Step])
 
 
 class RiskLoop:
-    """Every worker applies every step, so all hold the same figures. Only the leader stores them.
+    """Every worker applies every step, so all hold the same state. Only the leader stores it.
 
     Notices are stored at once. Other changes wait up to a second, as the journal can redo them.
     """
@@ -46,11 +48,18 @@ class RiskLoop:
         """Called with `number` each time it rises."""
         self.results: dict[int, Any] = {}
         """What recent commands returned, or the `InputError` that they raised, by journal entry."""
+        self.sharing = Sharing(store, lease.worker, settings)
         self._store, self._lease, self._settings, self._limits = store, lease, settings, limits
         self._applied = self._saved = 0
         self._saved_at = self._doubted_at = 0.0
         self._notices: dict[int, int] = {}
         self._progress = asyncio.Event()
+        self._written: dict[int, list[Step]] = {}
+
+    def offer(self, number: int, steps: list[Step]) -> None:
+        """Take an entry that this worker has just written, to save reading it back."""
+        if self._applied < number <= self._applied + _WRITTEN_KEPT:
+            self._written[number] = steps
 
     async def load(self) -> None:
         """Take up from the stored checkpoint. Readers keep the old monitor until this one has caught up."""
@@ -65,6 +74,8 @@ class RiskLoop:
         self._applied = self._saved = number
         self._dropped_outputs = False
         self._notices.clear()
+        self._written.clear()
+        self.sharing.restart(self._history_digest)
         if not hasattr(self, "monitor"):
             self.monitor, self.number = self._working, number
 
@@ -104,7 +115,11 @@ class RiskLoop:
         self.trouble = None
         self._publish()
         while True:
-            await self._take(await JOURNAL.read(self._store, self._applied, wait_ms=500))
+            if (number := self._applied + 1) in self._written:
+                await self._take([(number, b"")])
+                await asyncio.sleep(0)
+            else:
+                await self._take(await JOURNAL.read(self._store, self._applied, wait_ms=500))
             self._check_standing()
             if self._applied > self._saved and time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
                 await self._save()
@@ -129,7 +144,9 @@ class RiskLoop:
         for number, entry in entries:
             if number != self._applied + 1:
                 raise Overtaken(JOURNAL.name)
-            await self._apply(number, _STEPS.decode(entry))
+            steps = self._written.pop(number, None)
+            await self._apply(number, _STEPS.decode(entry) if steps is None else steps)
+            self._written.pop(number, None)
             self._applied, self._notices[number] = number, _notice_count(self._working)
             self._notices.pop(number - _ENTRIES_REMEMBERED, None)
             self.results.pop(number - _ENTRIES_REMEMBERED, None)
@@ -140,7 +157,7 @@ class RiskLoop:
 
     async def _apply(self, number: int, steps: list[Step]) -> None:
         monitor, busy_since = self._working, time.monotonic()
-        for step in steps:
+        for place, step in enumerate(steps):
             try:
                 result = monitor.apply(step)
             except InputError as error:
@@ -155,7 +172,7 @@ class RiskLoop:
                     status.command(Command(status.name, "resumed"))
             # Each second of the open day is evaluated. What is dated earlier is taken as a whole.
             if not step.more and (step.time >= monitor.engine.closed_at or step is steps[-1]):
-                monitor.evaluate()
+                await self.sharing.evaluate(monitor, (number, place, step.time))
                 if time.monotonic() - busy_since > _YIELD_SECONDS:
                     await asyncio.sleep(0)
                     busy_since = time.monotonic()

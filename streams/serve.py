@@ -49,6 +49,8 @@ def serve(config: Config, inputs: Inputs, session: Callable[[Runtime], Awaitable
     """Run a monitor until `session` returns, a signal arrives, or a part of it fails."""
     # Faust's consumer has its own thread, which would otherwise wait 5 ms for each turn.
     sys.setswitchinterval(0.0005)
+    # A full collection takes long among so many positions; services/garbage.py chooses its moments.
+    gc.set_threshold(5000, 4, 1 << 30)
     loop = _new_loop()
     asyncio.set_event_loop(loop)
     # The matrices are small, and spinning BLAS threads take the cores that Redis and Kafka need.
@@ -70,6 +72,7 @@ async def running(config: Config, inputs: Inputs) -> AsyncIterator[tuple[Runtime
         store = Store(url, config.namespace)
         stack.push_async_callback(store.close)
         runtime = Runtime(config, inputs.settings, store, inputs.limits)
+        runtime.ledger.listeners.append(runtime.risk.offer)
         await _load(runtime, inputs)
         if config.kafka:
             await _connect_kafka(runtime, stack)
@@ -143,9 +146,6 @@ async def _load(runtime: Runtime, inputs: Inputs) -> None:
         inputs.history = inputs.trades = None
         await runtime.risk.load()
         await runtime.lease.renew()
-        # Collecting garbage among the state that stays would pause the loop again and again.
-        gc.collect()
-        gc.set_threshold(50_000, 20, 100)
         runtime.decoder.follow(runtime.monitor.engine)
     except STORE_ERRORS as error:
         raise InputError(f"Redis at {store.address} can't be used: {error}") from None

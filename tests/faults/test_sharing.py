@@ -1,0 +1,108 @@
+"""Workers divide the risk by book, and stand in for each other."""
+
+import asyncio
+import json
+from contextlib import closing
+
+import pytest
+import redis
+
+from streams.store.bulletin import Bulletin
+from streams.store.claim import Claim
+from streams.store.connection import Store
+from tests.faults.suite import Firm
+from tests.support.processes import eventually
+from tests.support.samples import trade_event
+from tools import servers
+
+DESKS = [f"desk-{number}" for number in range(12)]
+MEASURES = ["var", "stressed_es", "stress"]
+
+
+@pytest.fixture
+def firm(apache_kafka, tmp_path):
+    with servers.Redis(tmp_path / "redis") as store, closing(Firm(tmp_path, apache_kafka, store, 0)) as firm:
+        rows = [f"{measure}-{desk},{desk},{measure},100\n" for desk in DESKS for measure in MEASURES]
+        (tmp_path / "limits.csv").write_text("id,book,measure,limit\n" + "".join(rows))
+        yield firm
+
+
+def passing_breaches(hour):
+    """Each desk breaches its limits for a few seconds."""
+    return [
+        trade_event(f"{hour}-{desk}", desk, "DE-LU/base/spot", f"{hour}:{minute:02}:{second:02}", **terms)
+        for minute, desk in enumerate(DESKS)
+        for second, terms in ((0, {"mw": hour + minute}), (5, {"version": 2, "cancelled": True}))
+    ]
+
+
+def closed(worker, count):
+    eventually(lambda: sum(breach["state"] == "closed" for breach in worker.breaches()) >= count)
+    return sorted((b["limit"], b["state"], b["cause"], round(b["peak"], 4)) for b in worker.breaches())
+
+
+def readings(worker, by):
+    return worker.metric("wattrisk_limit_readings_total", by=by)
+
+
+def divided(workers):
+    owned = [worker.metric("wattrisk_owned_books") for worker in workers]
+    return min(owned) > 0 and sum(owned) == len(DESKS) + 1
+
+
+def test_workers_divide_the_books_and_no_breach_is_missed_when_one_dies(firm):
+    alone, each = firm.start("--data", "alone"), len(DESKS) * len(MEASURES)
+    first, second = firm.add(), firm.add()
+    firm.workers.append(alone.ready())
+    eventually(lambda: divided([first, second]))
+    for event in passing_breaches(10):
+        second.send(event)
+    alone.send(*passing_breaches(10))
+    assert closed(first, each) == closed(second, each) == closed(alone, each)
+    assert min(readings(first, "peer"), readings(second, "peer")) > 0
+
+    first.kill()
+    stood_in = readings(second, "stand-in")
+    with closing(firm.sender()) as sender:
+        sender.send([json.dumps(event).encode() for event in passing_breaches(11)])
+    alone.send(*passing_breaches(11))
+    assert closed(second, 2 * each) == closed(alone, 2 * each)
+    assert readings(second, "stand-in") > stood_in
+    assert second.metric("wattrisk_owned_books") == len(DESKS) + 1
+
+
+def test_findings_under_another_model_are_not_used(firm):
+    first = firm.add()
+    other = firm.start("--kafka", firm.kafka.address, "--redis", firm.store.url, "--model", "normal")
+    firm.workers.append(other.ready())
+    eventually(lambda: divided([first, other]))
+    for event in passing_breaches(10)[:8]:
+        first.send(event)
+    assert (readings(first, "peer"), readings(other, "peer")) == (0, 0)
+    assert "another worker has other settings" in first.log.read_text() + other.log.read_text()
+
+
+def test_a_user_who_may_not_use_channels_measures_every_book(firm):
+    with redis.Redis.from_url(firm.store.url) as client:
+        client.execute_command("ACL", "SETUSER", "default", "resetchannels")
+    first, second = firm.add(), firm.add()
+    first.send(*passing_breaches(10))
+    assert closed(first, len(DESKS) * len(MEASURES)) == closed(second, len(DESKS) * len(MEASURES))
+    assert "Redis refuses its channels" in first.log.read_text()
+
+
+def test_a_worker_that_lost_its_partitions_posts_nothing(tmp_path):
+    async def heard(url):
+        store = Store(url, "fenced")
+        await store.redis.hset(store.key("owners"), "trades:1", "new")
+        messages = (bulletin := Bulletin(store, "x")).messages()
+        await anext(messages)
+        for token in ("old", "new"):
+            await bulletin.post(Claim("trades", 2, frozenset([1]), token), token.encode())
+        first = await anext(messages)
+        await messages.aclose()
+        await store.close()
+        return first
+
+    with servers.Redis(tmp_path / "redis") as server:
+        assert asyncio.run(heard(server.url)) == b"new"
