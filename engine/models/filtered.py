@@ -1,7 +1,7 @@
 """Filtered historical simulation: past changes, rescaled to today's volatility."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.blas import dtbsv
 
 from engine.arrays import Floats
 from engine.market.factors import Factor
@@ -24,7 +24,10 @@ def ewma_variance(changes: Floats, decay: float = DECAY) -> Floats:
     if not len(squares):
         return np.full(len(changes) + 1, np.nan)
     seed = squares[:_SEED_DAYS].mean()
-    after = lfilter([1 - decay], [1, -decay], squares, zi=[decay * seed])[0]
+    # The recursion v[t] = decay * v[t-1] + (1 - decay) * squares[t] is a bidiagonal system.
+    news = (1 - decay) * squares
+    news[0] += decay * seed
+    after = dtbsv(1, np.full((2, len(news)), -decay, order="F"), news, lower=True, diag=True)
     so_far = np.cumsum(squares) / np.arange(1, len(squares) + 1)
     forecast = np.concatenate([[seed], np.maximum(after, _FLOOR * so_far)])
     return np.asarray(forecast[np.concatenate([[0], np.cumsum(seen)])])

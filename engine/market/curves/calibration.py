@@ -1,7 +1,6 @@
 """Fits the volatility term structure to settlement history."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from engine.arrays import Floats
 from engine.market.curves.settlements import Settlements
@@ -19,6 +18,8 @@ def calibrate(
     It uses the window, or if `stressed` the 250 days on which the curve moved most. Returns None
     with fewer than 250 days of changes.
     """
+    from scipy.optimize import minimize  # Slow to import, and most runs never need it.
+
     squares, days = _log_changes(settlements) ** 2, settlements.timeline.days
     quoted = np.isfinite(squares)
     span = slice(-settlements.timeline.window, None)

@@ -1,9 +1,9 @@
 """The smoothest function with given averages (Benth, Koekebakker and Ollmar; Ahlgren 2015, 5.4.1)."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from engine.arrays import Floats, Ints
+from engine.market.curves.splines import spline_basis
 
 _DEGREE = 4
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -24,15 +24,14 @@ def smoothest(weights: Floats, begins: Ints, ends: Ints, flat_end: bool) -> Floa
     # B-splines, unlike powers of time, stay well conditioned from a day out to ten years.
     knots = np.repeat(edges, [_DEGREE + 1, *[2] * (len(edges) - 2), _DEGREE + 1])
     size = len(knots) - _DEGREE - 1
-    basis = BSpline(knots, np.eye(size), _DEGREE)
     half = np.diff(edges)[:, None] / 2
-    bends = basis((edges[:-1, None] + half * (1 + _NODES)).ravel(), nu=2)
+    bends = spline_basis(knots, _DEGREE, (edges[:-1, None] + half * (1 + _NODES)).ravel(), 2).toarray()
     roughness = bends.T @ (bends * (half * _NODE_WEIGHTS).reshape(-1, 1))
-    by_day = BSpline.design_matrix(np.arange(first, last, dtype=float), knots, _DEGREE)
+    by_day = spline_basis(knots, _DEGREE, np.arange(first, last, dtype=float))
     conditions = (by_day.T @ weights[:, first:last].T).T
     # Contracts that share their centre say nothing about the slope, which must then be pinned.
     if flat_end or np.ptp(begins + ends) / 2 < _MIN_LEVERAGE * (last - first):
-        conditions = np.vstack([conditions, basis(float(last), nu=1)])
+        conditions = np.vstack([conditions, spline_basis(knots, _DEGREE, edges[-1:], 1).toarray()])
 
     scale = 1 / np.sqrt(np.diag(roughness))
     scaled = conditions * scale
