@@ -2,9 +2,10 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, NamedTuple
+from itertools import compress
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
@@ -61,7 +62,7 @@ class CloseEvent(Struct, tag="close"):
 WireEvent = TickEvent | TradeEvent | CloseEvent
 
 
-class Origin(NamedTuple):
+class Origin(Struct, frozen=True, gc=False):
     """Where an event came from, and its bytes, in case it has to be refused."""
 
     source: str
@@ -106,43 +107,49 @@ class EventDecoder:
 
     def decode(self, raw: bytes, source: str, line: int) -> Event:
         """Return the checked event, or a REFUSED one. Never raises."""
-        try:
-            if len(raw) > MAX_EVENT_BYTES:
-                raise InputError(f"the event has {len(raw):,} bytes; the limit is {MAX_EVENT_BYTES:,}")
+        return self.decode_each([(line, raw)], source)[0]
+
+    def decode_each(self, numbered: Iterable[tuple[int, bytes]], source: str) -> list[Event]:
+        """Give one event for each line number and its bytes. Ticks are checked in line, for speed."""
+        events: list[Event] = []
+        decode, known = self._decode, self._instruments
+        for line, raw in numbered:
             try:
-                event = self._decode(raw)
-            except msgspec.ValidationError:
-                event = self._decode(respelt(raw))
-            if isinstance(event, TickEvent):
-                moment, price = event.time.timestamp(), event.price
-                name, kind, low, high = self._instruments.get(event.instrument) or self._learn(
-                    event.instrument
-                )
-                if not _EARLIEST <= moment <= self._latest:
-                    self._check_time(moment)
-                if not low <= price <= high:
-                    check_price(self._settings.catalog.parse(name), price)
-                return moment, kind, name, price
-            if isinstance(event, TradeEvent):
-                trade = self.trade(event)
-                if trade.deal is not None:
-                    self._admission.book(trade.deal.book)
-                    self._admission.instrument(trade.deal.instrument.name)
-                return trade.time or 0.0, TRADE, trade, Origin(source, line, raw)
-            return self._close(event.date), CLOSE, event.date, Origin(source, line, raw)
-        except (ValueError, msgspec.DecodeError, OverflowError, RecursionError) as error:
-            if raw.startswith(b"\xef\xbb\xbf") and not raw.startswith(b"\xef\xbb\xbf", 3):
-                return self.decode(raw[3:], source, line)
-            return 0.0, REFUSED, _reason(error, raw), Origin(source, line, raw)
+                if len(raw) > MAX_EVENT_BYTES:
+                    raise InputError(f"the event has {len(raw):,} bytes; the limit is {MAX_EVENT_BYTES:,}")
+                try:
+                    event = decode(raw)
+                except msgspec.ValidationError:
+                    event = decode(respelt(raw))
+                if type(event) is TickEvent:
+                    moment, price = event.time.timestamp(), event.price
+                    name, kind, low, high = known.get(event.instrument) or self._learn(event.instrument)
+                    if not _EARLIEST <= moment <= self._latest:
+                        self._check_time(moment)
+                    if not low <= price <= high:
+                        check_price(self._settings.catalog.parse(name), price)
+                    events.append((moment, kind, name, price))
+                elif type(event) is TradeEvent:
+                    trade = self.trade(event)
+                    if (deal := trade.deal) is not None:
+                        self._admission.book(deal.book)
+                        self._admission.instrument(deal.instrument.name)
+                    events.append((trade.time or 0.0, TRADE, trade, Origin(source, line, raw)))
+                elif type(event) is CloseEvent:
+                    events.append((self._close(event.date), CLOSE, event.date, Origin(source, line, raw)))
+            except (ValueError, msgspec.DecodeError, OverflowError, RecursionError) as error:
+                if raw.startswith(b"\xef\xbb\xbf") and not raw.startswith(b"\xef\xbb\xbf", 3):
+                    events.append(self.decode(raw[3:], source, line))
+                else:
+                    events.append((0.0, REFUSED, _reason(error, raw), Origin(source, line, raw)))
+        return events
 
     def decode_lines(self, body: bytes, source: str, first_line: int = 1) -> list[Event]:
         """Decode JSON lines. A body that is one JSON object over several lines is one event."""
-        decode, lines = self.decode, body.splitlines()
-        events = [
-            decode(raw, source, n) for n, raw in enumerate(lines, first_line) if raw and not raw.isspace()
-        ]
+        lines = body.splitlines()
+        events = self.decode_each(compress(enumerate(lines, first_line), map(bytes.strip, lines)), source)
         if len(events) > 1 and events[0][1] == REFUSED and _is_one_value(body):
-            return [decode(b" ".join(lines), source, first_line)]
+            return [self.decode(b" ".join(lines), source, first_line)]
         return events
 
     def trade(self, event: TradeEvent) -> Trade:

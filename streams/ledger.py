@@ -5,6 +5,7 @@ import time
 from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import compress
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ Offsets = Mapping[str, tuple[int | None, int]]
 _VERSIONS = json.Decoder(list[Version])
 _TIME, _KIND = itemgetter(0), itemgetter(1)
 _FILE_CHUNK = 20_000
+_FEW_TRADES = 100
 
 
 class Receipt(NamedTuple):
@@ -56,8 +58,7 @@ class _TradeBook:
         return changes_between(trade_id, old, new)
 
     def save(self, write: Write) -> None:
-        for trade_id in self._changed:
-            write.expect("trades", trade_id, self._stored[trade_id])
+        write.expect_all("trades", {trade_id: self._stored[trade_id] for trade_id in self._changed})
         write.put(
             "trades", {name: json.encode(kept) if kept else None for name, kept in self._changed.items()}
         )
@@ -84,28 +85,34 @@ class Ledger:
 
         Raises `Overtaken` if another worker has moved one of the offsets, or `owner` has lost its partition.
         """
-        ids, began = _trade_ids(events), time.monotonic()
+        began, kinds = time.monotonic(), _kinds(events)
+        dealt = _trades(events, kinds)
+        ids = list({trade.id for trade in dealt})
+        # A few first versions are taken to be new without asking. If one is not, the write is refused.
+        presumed_new = len(dealt) <= _FEW_TRADES and all(t.version <= 1 and t.deal for t in dealt)
         async with self._turn:
             while True:
-                trades = await self._read_trades(ids)
-                steps, refusals = self._steps(events, trades)
+                trades = _TradeBook(ids, [None] * len(ids)) if presumed_new else await self._read_trades(ids)
+                steps, refusals = self._steps(events, trades, kinds)
                 refused = [_dead_letter(*refusal) for refusal in refusals]
                 write = self._store.write()
                 trades.save(write)
                 for letter in refused:
                     DEAD_LETTERS.append(write, json.encode(letter))
-                for partition, (start, end) in (offsets or {}).items():
-                    write.expect("owners", partition, owner)
-                    write.expect("offsets", partition, start)
-                    write.put("offsets", {partition: end})
+                if offsets:
+                    write.expect_all("owners", dict.fromkeys(offsets, owner))
+                    write.expect_all("offsets", {name: start for name, (start, _) in offsets.items()})
+                    write.put("offsets", {name: end for name, (_, end) in offsets.items()})
                 try:
                     number = await self._journal(write, steps)
                 except Overtaken as conflict:
                     if conflict.name == "trades":
+                        presumed_new = False
                         continue
                     raise
                 self.started.append((number, began))
-                self.counts.update(map(_KIND, events))
+                for kind in (TICK, INTERVAL, TRADE, CLOSE, REFUSED):
+                    self.counts[kind] += kinds.count(kind)
                 self.refused += len(refused)
                 for listener in self.listeners:
                     listener(number, steps)
@@ -113,7 +120,9 @@ class Ledger:
 
     async def screen(self, events: Sequence[Event]) -> tuple[list[Event], list[Event]]:
         """Split events into those that would be accepted now and those that would be refused."""
-        _, refused = self._steps(events, await self._read_trades(_trade_ids(events)))
+        kinds = _kinds(events)
+        trades = await self._read_trades(list({trade.id for trade in _trades(events, kinds)}))
+        _, refused = self._steps(events, trades, kinds)
         reasons = {origin.line: reason for reason, origin in refused}
         good, bad = [], []
         for event in events:
@@ -164,18 +173,20 @@ class Ledger:
         return number
 
     async def _read_trades(self, ids: list[str]) -> _TradeBook:
-        return _TradeBook(ids, await self._store.redis.hmget(self._store.key("trades"), ids) if ids else [])
+        return _TradeBook(
+            ids, await self._store.call("HMGET", self._store.key("trades"), *ids) if ids else []
+        )
 
     async def _journal(self, write: Write, steps: list[Step]) -> int:
         JOURNAL.append(write, json.encode(steps))
         return number_of(await write.commit())
 
     def _steps(
-        self, events: Sequence[Event], trades: _TradeBook
+        self, events: Sequence[Event], trades: _TradeBook, kinds: bytes
     ) -> tuple[list[Step], list[tuple[str, Origin]]]:
         steps: list[Step] = []
         refused: list[tuple[str, Origin]] = []
-        for second in _by_second(events):
+        for second in _by_second(events, kinds):
             step = Step(second[-1][0])
             latest = {event[2]: event for event in second if event[1] == TICK}
             step.quotes = {name: (event[0], event[3]) for name, event in latest.items()}
@@ -199,13 +210,17 @@ class Ledger:
         return steps, refused
 
 
-def _trade_ids(events: Sequence[Event]) -> list[str]:
-    return list({event[2].id for event in events if event[1] == TRADE})
+def _kinds(events: Sequence[Event]) -> bytes:
+    return bytes(map(_KIND, events))
 
 
-def _by_second(events: Sequence[Event]) -> Iterator[Sequence[Event]]:
+def _trades(events: Sequence[Event], kinds: bytes) -> list[Trade]:
+    return [event[2] for event in compress(events, kinds) if event[1] == TRADE]
+
+
+def _by_second(events: Sequence[Event], kinds: bytes) -> Iterator[Sequence[Event]]:
     # The sort is stable, so of two ticks with one time the later received wins. Nothing crosses a close.
-    kinds, start = bytes(map(_KIND, events)), 0
+    start = 0
     while start < len(events):
         close = kinds.find(CLOSE, start) % (len(events) + 1)
         ordered, first = sorted(events[start:close], key=_TIME), 0

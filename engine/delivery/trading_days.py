@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 
 from engine.delivery.markets import time_zone
 from engine.errors import InputError
@@ -30,9 +31,7 @@ class TradingDays:
 
     def day_of(self, moment: float) -> date:
         """The trading day of a moment, given in seconds since the epoch."""
-        local = datetime.fromtimestamp(moment, time_zone(self.timezone))
-        ended = 60 * local.hour + local.minute >= self.end_minute
-        return self.after(local.date() if ended else local.date() - _DAY)
+        return _day_of(self.timezone, self.week, self.end_minute, moment // 1)
 
     def end(self, day: date) -> float:
         """The first moment that is no longer part of `day`."""
@@ -40,15 +39,26 @@ class TradingDays:
         return (midnight + timedelta(minutes=self.end_minute)).timestamp()
 
     def after(self, day: date) -> date:
-        day += _DAY
-        while day.weekday() >= self.week:
-            day += _DAY
-        return day
+        return _after(day, self.week)
 
     def on_or_before(self, day: date) -> date:
         while day.weekday() >= self.week:
             day -= _DAY
         return day
+
+
+@lru_cache(maxsize=1024)
+def _day_of(timezone: str, week: int, end_minute: int, second: float) -> date:
+    local = datetime.fromtimestamp(second, time_zone(timezone))
+    ended = 60 * local.hour + local.minute >= end_minute
+    return _after(local.date() if ended else local.date() - _DAY, week)
+
+
+def _after(day: date, week: int) -> date:
+    day += _DAY
+    while day.weekday() >= week:
+        day += _DAY
+    return day
 
 
 def iso_time(moment: float) -> str:

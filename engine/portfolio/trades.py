@@ -43,15 +43,17 @@ class Deal(Struct, frozen=True):
         price: float | None = None,
     ) -> "Deal":
         """Check the terms as people give them: one quantity, and perhaps a side."""
-        given = [pair for pair in (("mw", mw), ("mwh", mwh), ("quantity", quantity)) if pair[1] is not None]
-        if len(given) != 1:
-            raise InputError(
-                "the trade has no quantity: give mw, mwh or quantity"
-                if not given
-                else f"the trade has both {given[0][0]} and {given[1][0]}: give one"
-            )
-        unit, amount = given[0]
-        assert amount is not None
+        if mw is not None and mwh is None and quantity is None:
+            unit, amount = "mw", mw
+        elif mwh is not None and mw is None and quantity is None:
+            unit, amount = "mwh", mwh
+        elif quantity is not None and mw is None and mwh is None:
+            unit, amount = "quantity", quantity
+        elif mw is None and mwh is None:
+            raise InputError("the trade has no quantity: give mw, mwh or quantity")
+        else:
+            given = [n for n, size in (("mw", mw), ("mwh", mwh), ("quantity", quantity)) if size is not None]
+            raise InputError(f"the trade has both {given[0]} and {given[1]}: give one")
         if not abs(amount) <= MAX_QUANTITY:
             raise InputError(f"{unit} {amount} is not a credible quantity")
         _check_unit(instrument, unit)
@@ -59,7 +61,9 @@ class Deal(Struct, frozen=True):
             check_price(instrument, price)
         elif isinstance(instrument, Power) and isinstance(instrument.profile, CustomerLoad):
             raise InputError(f"{instrument} is a full-load contract: give its fixed price")
-        return cls(parse_book(book), instrument, unit, _signed(amount, side), price)
+        return cls(
+            parse_book(book), instrument, unit, amount if side is None else _signed(amount, side), price
+        )
 
 
 class Trade(Struct, frozen=True):
@@ -111,6 +115,8 @@ def with_version(trade_id: str, versions: Sequence[Version], new: Version) -> Se
     On any day a trade is its highest version dated that day or earlier, whatever order the
     versions came in. Returns `versions` itself for a duplicate or a superseded version.
     """
+    if not versions:
+        return [new]
     for old in versions:
         if old.number == new.number:
             if old[2:] != new[2:]:
@@ -168,7 +174,7 @@ def _entries(trade_id: str, versions: Sequence[Version]) -> list[PositionChange]
 def _check_unit(instrument: Instrument, unit: str) -> None:
     if isinstance(instrument, Volatility):
         raise InputError(f"{instrument} is a volatility: it can be quoted but not traded")
-    power = power_of(instrument)
+    power = instrument if isinstance(instrument, Power) else power_of(instrument)
     if power is None and unit == "mw":
         raise InputError(f"{instrument} has no delivery hours: give quantity, not mw")
     if power is not None and unit == "quantity":
@@ -177,9 +183,7 @@ def _check_unit(instrument: Instrument, unit: str) -> None:
         raise InputError(f"{instrument}: an option needs a fixed delivery period, not a rolling one")
 
 
-def _signed(amount: float, side: str | None) -> float:
-    if side is None:
-        return amount
+def _signed(amount: float, side: str) -> float:
     word = side.strip().lower()
     if word not in ("buy", "sell"):
         raise InputError(f"side must be buy or sell, not {quoted(side)}")

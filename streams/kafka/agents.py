@@ -45,7 +45,7 @@ def create_app(config: Config, group: str, intake: Intake, folder: str) -> faust
     async def ledger(fetches: AsyncIterable[Fetch]) -> None:
         async for fetch in fetches:
             try:
-                await intake.process(fetch)
+                intake.receive(fetch)
             except Exception as error:
                 # Faust would restart the agent and go on past the batch.
                 intake.reassigned()
@@ -59,7 +59,7 @@ async def run_agents(config: Config, group: str, intake: Intake) -> None:
     with tempfile.TemporaryDirectory(prefix="wattrisk-faust-") as folder:
         while True:
             app, intake.failure = create_app(config, group, intake, folder), asyncio.Future()
-            tasks = [asyncio.create_task(_run(app)), asyncio.create_task(intake.watch())]
+            tasks = [asyncio.create_task(work) for work in (_run(app), intake.write(), intake.watch())]
             try:
                 done, _ = await asyncio.wait([*tasks, intake.failure], return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()

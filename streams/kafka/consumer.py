@@ -1,14 +1,19 @@
 """Faust's consumer, changed to hand over whole fetches and to take its offsets from Redis.
 
 Faust delivers a few thousand records a second one by one, and keeps offsets in Kafka, where
-they can't be written together with the state. All use of its private API is in this file.
+they can't be written together with the state. All use of its private API, and of
+aiokafka's, is in this file.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Mapping
+from collections import OrderedDict
+from collections.abc import AsyncIterator, Collection, Iterator, Mapping
+from itertools import chain, dropwhile, islice
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import TopicPartition
+from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.errors import CorruptRecordException
 from faust import Schema
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
@@ -39,6 +44,56 @@ class WholeFetches(Schema[Any, Any]):
 
     def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
         return message.value
+
+
+class PlainRecords:
+    """One partition's part of a fetch response, read as the records that its batches hold.
+
+    aiokafka's own reader copies each record into another object, which costs more than decoding it.
+    Like Faust's consumer, this reads uncommitted: it skips a transaction's markers and nothing else.
+    """
+
+    def __init__(self, response: Any) -> None:
+        self._response, self._place = response, response._partition_records
+        start = self._end = self._place.next_fetch_offset
+        # The first batch may begin before the offset that was asked for.
+        self._records = dropwhile(lambda record: record.offset < start, chain.from_iterable(self._batches()))
+
+    def getall(self, max_records: int | None = None) -> list[Any]:
+        """Take records, and move the partition's position past them. A damaged batch moves nothing."""
+        response = self._response
+        if not response.has_more() or not response.check_assignment(response._topic_partition):
+            return []
+        try:
+            records = list(islice(self._records, max_records))
+        except Exception:
+            response._partition_records = None
+            raise
+        more = len(records) == max_records
+        self._place.next_fetch_offset = records[-1].offset + 1 if more else self._end
+        response._update_position()
+        if not more:
+            # Breaking the cycle frees the response's bytes now, and not at a later collection.
+            response._partition_records = None
+            del response.getall
+        return records
+
+    def _batches(self) -> Iterator[Any]:
+        while (batch := self._place._records.next_batch()) is not None:
+            if not batch.validate_crc():
+                raise CorruptRecordException(f"Invalid CRC - {self._response._topic_partition}")
+            if not batch.is_control_batch:
+                yield batch
+            self._end = batch.next_offset
+
+
+class Responses(OrderedDict[TopicPartition, Any]):
+    """Stands in for the fetcher's store of responses, to have each one read by `PlainRecords`."""
+
+    def __setitem__(self, partition: TopicPartition, response: Any) -> None:
+        if isinstance(response, FetchResult):
+            response.getall = PlainRecords(response).getall
+        super().__setitem__(partition, response)
 
 
 class FetchConsumer(driver.Consumer):
@@ -109,7 +164,8 @@ class FetchConsumer(driver.Consumer):
 
     async def move_to(self, offsets: Mapping[TopicPartition, int]) -> None:
         async def seek() -> None:
-            self._kafka._fetcher._fetch_max_wait_ms = _FETCH_WAIT_MS
+            fetcher = self._kafka._fetcher
+            fetcher._fetch_max_wait_ms, fetcher._records = _FETCH_WAIT_MS, Responses()
             for partition, offset in offsets.items():
                 self._kafka.seek(partition, offset)
 

@@ -4,9 +4,8 @@ import asyncio
 import logging
 import time
 import uuid
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
-from itertools import repeat
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -25,6 +24,8 @@ from streams.store.connection import STORE_ERRORS, Overtaken, Store
 log = logging.getLogger(__name__)
 
 _PROBE_SECONDS = 3.0
+_READ_AHEAD = 15_000
+"""Records that may be decoded while the batch before them is written and evaluated."""
 _KAFKA_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError)
 
 
@@ -33,7 +34,10 @@ def label(partition: TopicPartition) -> str:
 
 
 class Intake:
-    """Whenever anything is in doubt, what is buffered is dropped and read again from Redis's offsets."""
+    """`receive` decodes fetches into the merge, while `write` commits batches from it one at a time.
+
+    Whenever anything is in doubt, what is buffered is dropped and read again from Redis's offsets.
+    """
 
     def __init__(
         self,
@@ -54,6 +58,8 @@ class Intake:
         self._config, self._owner = config, ""
         self._claimed: Claim | None = None
         self._turn = asyncio.Lock()
+        self._ahead = 0
+        self._received, self._taken = asyncio.Event(), asyncio.Event()
 
     @property
     def lag(self) -> dict[TopicPartition, int]:
@@ -74,6 +80,7 @@ class Intake:
 
     async def next_fetch(self, consumer: FetchConsumer) -> Fetch | None:
         self._consumer = consumer
+        await self._wait_for_writer()
         try:
             merge = self._merge or await self._resume(consumer)
             if merge is None:
@@ -96,16 +103,34 @@ class Intake:
             log.debug("fetch failed: %r", error)
         return None
 
-    async def process(self, fetch: Fetch) -> None:
-        """Decode a fetch, and commit whatever it makes ready."""
-        try:
+    def receive(self, fetch: Fetch) -> None:
+        """Decode a fetch into the merge."""
+        fetch.done.set()
+        if fetch.epoch != self._epoch or self._merge is None:
+            return
+        now = time.monotonic()
+        for tp, (position, end) in fetch.positions.items():
+            partition = self._merge.partitions[label(tp)]
+            if records := fetch.records.get(tp):
+                partition.extend(*self._decode(label(tp), records), now)
+                self._ahead += len(records)
+            partition.position, partition.end = position, max(partition.end, end or 0)
+        self._taken.clear()
+        self._received.set()
+
+    async def write(self) -> None:
+        """Commit whatever the fetches make ready, for ever."""
+        while True:
+            await self._received.wait()
             async with self._turn:
-                if fetch.epoch == self._epoch and self._merge is not None:
-                    await self._commit(self._merge, fetch)
-        except (Overtaken, *STORE_ERRORS):
-            self.reassigned()
-        finally:
-            fetch.done.set()
+                self._received.clear()
+                self._taken.set()
+                self._ahead = 0
+                try:
+                    if self._merge is not None:
+                        await self._commit(self._merge)
+                except (Overtaken, *STORE_ERRORS):
+                    self.reassigned()
 
     def fail(self, error: BaseException) -> None:
         if not self.failure.done():
@@ -144,6 +169,16 @@ class Intake:
 
     def _own(self) -> dict[TopicPartition, Partition]:
         return {tp: self._merge.partitions[label(tp)] for tp in self._assigned} if self._merge else {}
+
+    async def _wait_for_writer(self) -> None:
+        if (merge := self._merge) is None or (not self._received.is_set() and not merge.closing):
+            return
+        if self._ahead >= _READ_AHEAD or merge.closing or all(p.full for p in merge.partitions.values()):
+            await self._taken.wait()
+        if merge.closing:
+            # Other workers may hear that these partitions wait at a close only once all before it is stored.
+            async with self._turn:
+                pass
 
     async def _ask_other_workers(self, merge: Merge, moment: float, barrier: dict[str, int]) -> None:
         # A partition that is held at a close of its own has nothing earlier left, and can't go on.
@@ -195,13 +230,7 @@ class Intake:
         own = frozenset(partition.partition for partition in assigned if partition.topic == trades)
         self._claimed = Claim(trades, count, own, self._owner) if count else None
 
-    async def _commit(self, merge: Merge, fetch: Fetch) -> None:
-        now = time.monotonic()
-        for tp, (position, end) in fetch.positions.items():
-            partition = merge.partitions[label(tp)]
-            if records := fetch.records.get(tp):
-                partition.extend(*self._decode(label(tp), records), now)
-            partition.position, partition.end = position, max(partition.end, end or 0)
+    async def _commit(self, merge: Merge) -> None:
         events, offsets = merge.take()
         if offsets:
             moves = {name: (merge.partitions[name].stored, offset) for name, offset in offsets.items()}
@@ -210,13 +239,15 @@ class Intake:
                 merge.partitions[name].stored = offset
             await self._pace(receipt.number)
 
-    def _decode(self, name: str, records: list[Any]) -> tuple[list[Event], list[int], list[int]]:
-        decode = self._decoder.decode
+    def _decode(self, name: str, records: list[Any]) -> tuple[list[Event], Iterable[int], list[int]]:
         values = [record.value for record in records]
         if all(values) and b"\n" not in b"".join(values):
-            offsets = [record.offset for record in records]
-            events = list(map(decode, values, repeat(name), offsets))
-            return events, [offset + 1 for offset in offsets], [record.timestamp for record in records]
+            first, last = records[0].offset, records[-1].offset
+            gapless = last - first + 1 == len(records)
+            offsets = range(first, last + 1) if gapless else [record.offset for record in records]
+            events = self._decoder.decode_each(zip(offsets, values, strict=True), name)
+            after = range(first + 1, last + 2) if gapless else [offset + 1 for offset in offsets]
+            return events, after, [record.timestamp for record in records]
         events, resume, sent_at = [], [], []
         for record in records:
             empty = (0.0, REFUSED, "the record is empty", Origin(name, record.offset, b""))

@@ -1,8 +1,10 @@
 """Merges partitions by event time, so that a backlog is replayed as it happened."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from operator import itemgetter
+from itertools import compress, repeat
+from operator import gt, itemgetter
 from typing import NamedTuple
 
 from streams.events import CLOSE, Event
@@ -33,7 +35,7 @@ class Partition:
     reached: float = -math.inf
     """The event time that it has been read up to."""
 
-    def extend(self, events: list[Event], resume: list[int], sent_at: list[int], now: float) -> None:
+    def extend(self, events: list[Event], resume: Iterable[int], sent_at: list[int], now: float) -> None:
         latest = max(map(itemgetter(0), events))
         self.reached = max(self.reached, latest) if self.events else latest
         if CLOSE in map(itemgetter(1), events):
@@ -59,7 +61,8 @@ class Partition:
         limit = self.before_close()
         if self.reached <= moment:
             return limit
-        return next((i for i in range(limit) if self.events[i][0] > moment), limit)
+        later = compress(range(limit), map(gt, map(itemgetter(0), self.events), repeat(moment)))
+        return next(later, limit)
 
 
 class Merge:
@@ -75,6 +78,11 @@ class Merge:
         self._barrier_at = -math.inf
         self.others_reached = -math.inf
         """The latest close for which other workers' partitions have been read."""
+
+    @property
+    def closing(self) -> bool:
+        """Whether a close has been read and not yet released."""
+        return any(partition.closes for partition in self.partitions.values())
 
     def barrier_due(self) -> float | None:
         """When the partitions' ends must next be looked up, if a close is waiting for that."""

@@ -3,10 +3,11 @@
 import re
 import uuid
 from collections.abc import Mapping
-from itertools import islice
+from itertools import chain
 from typing import Any
 from urllib.parse import urlsplit
 
+import hiredis
 from redis import exceptions
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
@@ -22,12 +23,18 @@ STORE_ERRORS = (exceptions.RedisError, OSError)
 Value = bytes | str | int
 _FIELDS_PER_COMMAND = 1000
 
-# Arguments: the number of guards, each as key, field and expected value; then commands, each
-# after its length. The flag-less shebang makes a full server refuse before the first write.
+# Arguments: the number of guards, each as a key, a count, that many fields and their expected values;
+# then commands, each after its length. The flag-less shebang makes a full server refuse before the
+# first write.
 _GUARDED_WRITE = """#!lua
-local at = 2 + 3 * tonumber(ARGV[1])
-for i = 2, at - 1, 3 do
-  if (redis.call('HGET', ARGV[i], ARGV[i + 1]) or '') ~= ARGV[i + 2] then return {0, ARGV[i]} end
+local at = 2
+for _ = 1, tonumber(ARGV[1]) do
+  local count = tonumber(ARGV[at + 1])
+  local found = redis.call('HMGET', ARGV[at], unpack(ARGV, at + 2, at + 1 + count))
+  for i = 1, count do
+    if (found[i] or '') ~= ARGV[at + 1 + count + i] then return {0, ARGV[at]} end
+  end
+  at = at + 2 + 2 * count
 end
 local reply = ''
 while at <= #ARGV do
@@ -71,7 +78,6 @@ class Store:
         parts = urlsplit(url if "://" in url else f"redis://{url}")
         self.address = parts.netloc.rpartition("@")[2] or parts.path
         """The address without its password."""
-        self._script = self.redis.register_script(_GUARDED_WRITE)
 
     def key(self, name: str) -> str:
         return f"{self.namespace}:{name}"
@@ -79,8 +85,18 @@ class Store:
     def write(self) -> "Write":
         return Write(self)
 
+    async def call(self, *command: Value) -> Any:
+        """Send a command and return its plain reply. The client's own way costs far more per argument."""
+        pool = self.redis.connection_pool
+        connection = await pool.get_connection()
+        try:
+            await connection.send_packed_command(hiredis.pack_command(command))  # type: ignore[arg-type]
+            return await connection.read_response()
+        finally:
+            await pool.release(connection)
+
     async def run(self, arguments: list[Value]) -> Any:
-        done, reply = await self._script(args=arguments)
+        done, reply = await self.call("EVAL", _GUARDED_WRITE, 0, *arguments)
         if not done:
             raise Overtaken(reply.decode().removeprefix(f"{self.namespace}:"))
         return reply
@@ -115,24 +131,32 @@ class Write:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._guards: list[Value] = []
+        self._guards: list[list[Value]] = []
         self._commands: list[Value] = []
 
     def expect(self, name: str, field: str, value: Value | None) -> None:
-        self._guards += (self._store.key(name), field, b"" if value is None else value)
+        self.expect_all(name, {field: value})
+
+    def expect_all(self, name: str, fields: Mapping[str, Value | None]) -> None:
+        """Expect fields of a hash to have these values; None is an absent one."""
+        values = [b"" if value is None else value for value in fields.values()]
+        for names, expected in zip(_chunks(list(fields)), _chunks(values), strict=True):
+            self._guards.append([self._store.key(name), len(names), *names, *expected])
 
     def command(self, verb: str, name: str, *arguments: Value) -> None:
         self._commands += (len(arguments) + 2, verb, self._store.key(name), *arguments)
 
     def put(self, name: str, fields: Mapping[str, Value | None]) -> None:
         """Set fields of a hash; None deletes one."""
-        pairs = (part for field, value in fields.items() if value is not None for part in (field, value))
-        while chunk := list(islice(pairs, 2 * _FIELDS_PER_COMMAND)):
-            self.command("HSET", name, *chunk)
-        gone = (field for field, value in fields.items() if value is None)
-        while chunk := list(islice(gone, _FIELDS_PER_COMMAND)):
-            self.command("HDEL", name, *chunk)
+        for pairs in _chunks([pair for pair in fields.items() if pair[1] is not None]):
+            self.command("HSET", name, *chain.from_iterable(pairs))
+        for gone in _chunks([field for field, value in fields.items() if value is None]):
+            self.command("HDEL", name, *gone)
 
     async def commit(self) -> Any:
         """Write, and return the last command's reply."""
-        return await self._store.run([len(self._guards) // 3, *self._guards, *self._commands])
+        return await self._store.run([len(self._guards), *chain(*self._guards), *self._commands])
+
+
+def _chunks(items: list[Any]) -> list[list[Any]]:
+    return [items[at : at + _FIELDS_PER_COMMAND] for at in range(0, len(items), _FIELDS_PER_COMMAND)]

@@ -2,10 +2,12 @@ import json
 from datetime import date
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from engine.risk.settings import Settings
 from streams.events import REFUSED, TICK, EventDecoder
-from tests.support.samples import at, tick_event
+from tests.support.samples import at, tick_event, trade_event
 
 
 def decode(event):
@@ -57,3 +59,27 @@ def test_a_trade_written_from_a_data_frame_is_read():
     trade = {"type": "trade", "id": "1", "version": 2, "book": "a", "instrument": "TTF", "quantity": 5}
     assert decode(trade | {"version": 2.0, "cancelled": None, "mw": None})[:3] == decode(trade)[:3]
     assert decode(trade | {"version": 2.5})[1] == REFUSED
+
+
+GOOD = [
+    json.dumps(event).encode()
+    for event in (
+        tick_event("TTF", 30),
+        tick_event("DE-LU/hour/2024-12-13T10:00Z", 80),
+        tick_event("DE-LU/base/spot", 1e6),
+        tick_event("TTF", 30, day="2025-01-10"),
+        tick_event("TTF", 30) | {"time": "2024-12-12T11:00+01:00"},
+        trade_event("T", "a", "TTF", quantity=1),
+        {"type": "close", "date": "2024-12-13"},
+    )
+]
+lines = st.sampled_from([*GOOD, GOOD[0] * 2, GOOD[0][:30], GOOD[0][30:], b"", b" \t", b"\xff"])
+
+
+@settings(max_examples=200)
+@given(st.lists(st.tuples(st.sampled_from([b"", b"", b" ", b"\xef\xbb\xbf"]), lines).map(b"".join)))
+def test_a_body_gives_what_its_lines_give_one_by_one(rest):
+    body = [GOOD[0], *rest]
+    whole, single = (EventDecoder(Settings(), clock=lambda: at("12:00:00")) for _ in range(2))
+    expected = [single.decode(raw, "test", n) for n, raw in enumerate(body, 1) if raw and not raw.isspace()]
+    assert whole.decode_lines(b"\r\n".join(body), "test") == expected
