@@ -1,5 +1,6 @@
 """Array types, and growth for tables that gain a row or a column at a time."""
 
+import math
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,4 +31,4 @@ def chosen(rows: Ints | None) -> Ints | slice:
 
 def known(value: float) -> float | None:
     """Return a plain float, or None for NaN: reports show unknown figures as null."""
-    return float(value) + 0.0 if np.isfinite(value) else None
+    return float(value) + 0.0 if math.isfinite(value) else None

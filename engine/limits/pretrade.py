@@ -13,6 +13,7 @@ from engine.limits.measure import Standing
 from engine.limits.readings import Gauges, Reading, touches
 from engine.limits.sizing import largest_size
 from engine.limits.wording import standing_of
+from engine.portfolio.books import lineage
 from engine.portfolio.positions import PositionChange, PositionKey
 from engine.portfolio.trades import Version, changes_between, with_version
 from engine.risk.holdings import Scope
@@ -84,8 +85,10 @@ def ceilings(thresholds: Floats, before: Floats) -> Floats:
 def check(standing: Standing, limits: Sequence[Limit], proposal: Proposal) -> Verdict:
     """Try a proposal, and take it out again. `reasons` holds only what no single limit explains."""
     engine, keys = standing.engine, proposal.keys
-    gauges = Gauges([limit for limit in limits if any(touches(engine, limit.scope, key) for key in keys)])
     books = sorted({key.book for key in keys})
+    above = {ancestor for book in books for ancestor in lineage(book)}
+    near = (limit for limit in limits if limit.scope.book in above)
+    gauges = Gauges([limit for limit in near if any(touches(engine, limit.scope, key) for key in keys)])
     rows = [engine.holdings.rows.get(Scope(book)) for book in books]
     notes = [
         f"{book} has no trades yet; is the name right?"

@@ -42,14 +42,16 @@ def lognormal_value(
     carry: _Numbers,
 ) -> Floats:
     """At a price of zero or less, the option is worth what exercising it would give."""
-    deviation, growth, worth = (
-        sign * _deviation(volatility, years),
-        np.exp(carry * years),
-        sign * np.exp(-rate * years),
-    )
-    moneyness = price * (growth / strike)
-    d1 = np.log(np.maximum(moneyness, _TINY)) / deviation + deviation / 2
-    return np.asarray((moneyness * ndtr(d1) - ndtr(d1 - deviation)) * (worth * strike))
+    deviation, moneyness = sign * _deviation(volatility, years), price * (np.exp(carry * years) / strike)
+    # Scenarios make these arrays large, so the rest reuses two of them.
+    d1 = np.asarray(np.log(np.maximum(moneyness, _TINY)) / deviation)
+    d1 += deviation / 2
+    d2 = np.asarray(d1 - deviation)
+    value: Floats = ndtr(d1, out=d1)
+    value *= moneyness
+    value -= ndtr(d2, out=d2)
+    value *= sign * np.exp(-rate * years) * strike
+    return value
 
 
 def lognormal_greeks(

@@ -1,7 +1,7 @@
 """What every book holds, rolled up the tree and mapped onto risk factors."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -41,6 +41,10 @@ def market_of(instrument: Instrument) -> str:
     return power.market.code if power else instrument.name.partition(":")[0]
 
 
+_Sums = tuple[int, int, int, int]
+"""Exactly, for one contract and row: held, cost, dealt, and how much of it has no closing price."""
+_NOTHING = 0, 0, 0, 0
+
 Move = tuple[Contract, list[tuple[int, float]]]
 """A contract, and how much more of it each of some rows holds."""
 
@@ -64,7 +68,7 @@ class Holdings:
         """By row, contracts whose P&L today needs a closing price that doesn't exist."""
         self.version = 0
         self._prices = prices
-        self._sums: list[dict[int, tuple[int, int, int, int]]] = []
+        self._sums: dict[int, dict[int, _Sums]] = defaultdict(dict)
         self._markets: dict[str, str] = {}
         self._entries: dict[tuple[str, str, int, Days | None], Entry | None] = {}
         self._routes: dict[tuple[str, str], list[tuple[Days | None, list[int]]]] = {}
@@ -87,7 +91,6 @@ class Holdings:
             for counts in (self.trades, self.unpriced_trades, self._wear, self._gross):
                 counts.append(0)
             self.without_close.append(set())
-            self._sums.append({})
             self.make_room()
             self._note({row}, None)
         return row
@@ -123,42 +126,38 @@ class Holdings:
 
     def add(self, changes: Iterable[PositionChange], closed_day: int) -> None:
         """Add trades. Those dated after `closed_day` earn today's P&L from their own price."""
-        touched: dict[int, set[int]] = {}
-        for day, key, tally, _ in changes:
+        touched: dict[int, dict[int, _Sums]] = {}
+        entries, trades = self._entries, self.trades
+        for day, key, (quantity, spent, unpriced, count, unpriced_count), _ in changes:
             book, instrument, unit, vintage = key
             market = self._markets.get(instrument) or self._market(instrument)
             for period, rows in self._routes.get((book, market)) or self._route(book, market):
-                name = (instrument, unit, vintage, period)
-                if name not in self._entries:
-                    self._entries[name] = entry_of(key, self._prices, period)
-                if (entry := self._entries[name]) is None:
+                try:
+                    entry = entries[instrument, unit, vintage, period]
+                except KeyError:
+                    entry = entries[instrument, unit, vintage, period] = entry_of(key, self._prices, period)
+                if entry is None:
                     continue
                 contract, size, close, shift = entry
-                slot, held = contract.slot, tally.quantity * size
+                slot, held = contract.slot, quantity * size
                 if shift is None:
-                    priced, paid, unpriced_trades = 0, 0, tally.trades
+                    priced, paid, unpriced_trades = 0, 0, count
                 else:
-                    priced, unpriced_trades = held - tally.unpriced_quantity * size, tally.unpriced_trades
-                    paid = tally.cost * size * ONE + priced * shift
+                    priced, unpriced_trades = held - unpriced * size, unpriced_count
+                    paid = spent * size * ONE + priced * shift
                 cost = paid + (held - priced) * close
                 fresh, dealt = (priced, priced * close - paid) if day > closed_day else (0, 0)
                 blind = held - fresh if math.isnan(contract.close) else 0 if contract.valued else fresh
+                column, cells = self._sums[slot], touched.setdefault(slot, {})
                 for row in rows:
-                    sums = self._sums[row].get(slot, (0, 0, 0, 0))
-                    self._sums[row][slot] = sums = (
-                        sums[0] + held,
-                        sums[1] + cost,
-                        sums[2] + dealt,
-                        sums[3] + blind,
-                    )
-                    if blind:
-                        (self.without_close[row].add if sums[3] else self.without_close[row].discard)(slot)
-                    self.trades[row] += tally.trades
-                    self.unpriced_trades[row] += unpriced_trades
-                touched.setdefault(slot, set()).update(rows)
+                    old = column.get(row, _NOTHING)
+                    cells[row] = column[row] = old[0] + held, old[1] + cost, old[2] + dealt, old[3] + blind
+                    trades[row] += count
+                if blind or unpriced_trades:
+                    self._note_unknown(slot, rows, unpriced_trades)
         if touched:
             self.make_room()
-            if len(touched) <= _FEW_CELLS and sum(map(len, touched.values())) <= _FEW_CELLS:
+            if sum(map(len, touched.values())) <= _FEW_CELLS:
                 self._write_few(touched)
             else:
                 self._write_many(touched)
@@ -185,13 +184,19 @@ class Holdings:
         self.version += 1
         self._changes.append((rows, moves))
 
-    def _write_few(self, touched: dict[int, set[int]]) -> None:
+    def _note_unknown(self, slot: int, rows: list[int], unpriced_trades: int) -> None:
+        for row in rows:
+            self.unpriced_trades[row] += unpriced_trades
+            (self.without_close[row].add if self._sums[slot][row][3] else self.without_close[row].discard)(
+                slot
+            )
+
+    def _write_few(self, touched: dict[int, dict[int, _Sums]]) -> None:
         changed, moves, worn, wear, gross = set[int](), list[Move](), set[int](), self._wear, self._gross
-        for slot, rows in touched.items():
+        for slot, cells in touched.items():
             contract, changes = self._prices.contracts[slot], []
             factors, legs = contract.factors, contract.legs
-            for row in rows:
-                held, cost, dealt, _ = self._sums[row][slot]
+            for row, (held, cost, dealt, _) in cells.items():
                 before, after = self.held.item(row, slot), held / _SQUARED
                 self.held[row, slot] = after
                 self.cost[row, slot] = cost / _CUBED
@@ -205,37 +210,37 @@ class Holdings:
                 wear[row] += abs(change) + abs(before)
                 if wear[row] > WEAR_LIMIT * gross[row]:
                     worn.add(row)
-            changed |= rows
+            changed.update(cells)
             moves.append((contract, changes))
         if worn:
             self._rebuild(sorted(worn))
         self._note(changed, None if worn else moves)
 
-    def _write_many(self, touched: dict[int, set[int]]) -> None:
-        cells = [(row, slot) for slot, rows in touched.items() for row in rows]
-        sums, where = [self._sums[row][slot] for row, slot in cells], tuple(zip(*cells, strict=True))
-        for part, (table, unit) in enumerate(
-            [(self.held, _SQUARED), (self.cost, _CUBED), (self.dealt, _CUBED)]
-        ):
-            table[where] = [cell[part] / unit for cell in sums]
-        self._rebuild(sorted(rows := set(where[0])))
-        self._note(rows, None)
+    def _write_many(self, touched: dict[int, dict[int, _Sums]]) -> None:
+        rows = [row for cells in touched.values() for row in cells]
+        where = np.array(rows), np.repeat(list(touched), list(map(len, touched.values())))
+        sums = [cell for cells in touched.values() for cell in cells.values()]
+        self.held[where] = [cell[0] / _SQUARED for cell in sums]
+        self.cost[where] = [cell[1] / _CUBED for cell in sums]
+        self.dealt[where] = [cell[2] / _CUBED for cell in sums]
+        self._rebuild(sorted(changed := set(rows)))
+        self._note(changed, None)
 
     def legs(self) -> csr_array:
-        """Each contract's legs, shape (factors, contracts)."""
+        """Each contract's legs, shape (contracts, factors)."""
         contracts, factors = self._prices.contracts, len(self._prices.factors)
-        if self._legs.shape != (factors, len(contracts)):
+        if self._legs.shape != (len(contracts), factors):
             slots = np.repeat(np.arange(len(contracts)), [len(contract.legs) for contract in contracts])
-            places = np.concatenate([contract.factors for contract in contracts]), slots
+            places = slots, np.concatenate([contract.factors for contract in contracts])
             self._legs = csr_array(
-                (np.concatenate([c.legs for c in contracts]), places), (factors, len(contracts))
+                (np.concatenate([c.legs for c in contracts]), places), (len(contracts), factors)
             )
         return self._legs
 
     def _rebuild(self, rows: list[int]) -> None:
-        legs = self.legs()
-        held = self.held[rows, : legs.shape[1]]
-        self.exposure[rows, : legs.shape[0]] = (legs @ held.T).T
+        contracts, factors = self.legs().shape
+        held = self.held[rows, :contracts]
+        self.exposure[rows, :factors] = held @ self.legs()
         for row, gross in zip(rows, np.abs(held).sum(axis=1).tolist(), strict=True):
             self._wear[row], self._gross[row] = 0.0, gross
 

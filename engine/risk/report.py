@@ -77,6 +77,16 @@ def book_summaries(engine: RiskEngine, outage: str | None = None) -> list[BookSu
 def risk_report(engine: RiskEngine, models: Sequence[str] = (), outage: str | None = None) -> RiskReport:
     """Report every book under `models`, by default those of the settings."""
     books = book_summaries(engine, outage)
+    risk, assumed = (
+        risk_figures(engine, books, models),
+        notes(engine.prices, engine.scenarios(), engine.holdings),
+    )
+    return RiskReport(engine.as_of, engine.timeline.today, books, risk, [Problem(*note) for note in assumed])
+
+
+def risk_figures(
+    engine: RiskEngine, books: Sequence[BookSummary], models: Sequence[str] = ()
+) -> list[RiskFigure]:
     columns = {
         (model, measure, confidence, horizon): getattr(engine, measure)(confidence, horizon, model).tolist()
         for model in models or engine.settings.models
@@ -84,7 +94,7 @@ def risk_report(engine: RiskEngine, models: Sequence[str] = (), outage: str | No
         for measure, confidence in REPORTED
     }
     fits = {basis: _fit_states(engine, *basis) for basis in {(column[0], column[3]) for column in columns}}
-    risk = [
+    return [
         RiskFigure(book.book, *column, None)
         if book.status == INCOMPLETE
         else RiskFigure(
@@ -93,13 +103,6 @@ def risk_report(engine: RiskEngine, models: Sequence[str] = (), outage: str | No
         for book, row in ((book, engine.row(book.book)) for book in books)
         for column, values in columns.items()
     ]
-    return RiskReport(
-        engine.as_of,
-        engine.timeline.today,
-        books,
-        risk,
-        [Problem(*note) for note in notes(engine.prices, engine.scenarios(), engine.holdings)],
-    )
 
 
 def _fit_states(

@@ -160,7 +160,7 @@ class ScenarioPnl:
         shocks, used = self.shocks[: len(self.scale), columns], held != 0
         if not prices.contracts:
             return [], shocks
-        pnl = held[:, None] * (self._holdings.legs().T @ (self.scale[:, None] * shocks))
+        pnl = held[:, None] * (self._holdings.legs() @ (self.scale[:, None] * shocks))
         if len(slots := prices.options.slots):
             sizes = held[slots] * np.nan_to_num(self._valuation.rates()[slots])
             pnl[slots] += sizes[:, None] * self.repricing.option_pnl[:, columns]
@@ -204,8 +204,10 @@ class ScenarioPnl:
                 sheet.table[:, group] = self._measure(group, pnl, confidences).T
             rows = [row for row in rows if row not in usable]
         if rows:
-            at = np.array(rows)
-            sheet.table.T[at] = self._measure(rows, self._running.pnl.take(at, axis=0), confidences)
+            at, pnl = np.array(rows), self._running.pnl
+            sheet.table.T[at] = self._measure(
+                rows, pnl if len(at) == len(pnl) else pnl.take(at, 0), confidences
+            )
 
     def _measure(self, rows: list[int], pnl: Floats, confidences: tuple[float, ...]) -> Floats:
         if pnl.shape[1] < self.coverage.needed:

@@ -4,7 +4,6 @@ from datetime import date
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from engine.arrays import Floats, Ints
 from engine.delivery.periods import Days
@@ -74,16 +73,23 @@ def worst_span(pnl: Floats, length: int) -> slice:
     """The `length` scenarios in a row with the highest ES; of those that tie, the most volatile."""
     if len(pnl) <= length:
         return slice(0, len(pnl))
-    windows, tail = sliding_window_view(pnl, length), tail_size(length, SEARCH_CONFIDENCE)[0] + 1
+    windows, tail = _runs(pnl, length), tail_size(length, SEARCH_CONFIDENCE)[0] + 1
+    count, block = len(windows), length // tail
     # A window can slide on at no loss until it starts with a tail day. Such a day is at least as bad
     # as the worst of one of `tail` separate blocks, which rules out most starts.
-    block = length // tail
-    lows = sliding_window_view(pnl, block).min(axis=1)
-    bar = np.max([lows[index * block :][: len(windows)] for index in range(tail)], axis=0)
-    starts = np.append(np.flatnonzero(pnl[: len(windows)] <= bar), len(windows) - 1)
+    lows = _runs(pnl, len(pnl) - block + 1).min(axis=0)
+    possible = pnl[:count] <= _runs(lows, count)[: tail * block : block].max(axis=0)
+    possible[-1] = True
+    (starts,) = possible.nonzero()
     best = int(starts[empirical_var_es(windows[starts], SEARCH_CONFIDENCE)[1].argmax()])
-    worst = best + np.argpartition(windows[best], tail - 1)[:tail]
-    ties = np.arange(max(worst.max() - length + 1, 0), min(worst.min(), len(windows) - 1) + 1)
-    squares = np.append(0.0, np.cumsum(pnl * pnl))
-    start = int(ties[(squares[ties + length] - squares[ties]).argmax()])
+    worst = windows[best].argpartition(tail - 1)[:tail].tolist()
+    first, last = max(best + max(worst) - length + 1, 0), min(best + min(worst), count - 1)
+    squares = np.concatenate([[0.0], pnl * pnl]).cumsum()
+    start = first + int((squares[first + length : last + length + 1] - squares[first : last + 1]).argmax())
     return slice(start, start + length)
+
+
+def _runs(values: Floats, length: int) -> Floats:
+    # NumPy's sliding_window_view, whose checks cost more than the search.
+    values = np.ascontiguousarray(values)
+    return np.ndarray((len(values) - length + 1, length), values.dtype, values.data, 0, values.strides * 2)

@@ -11,6 +11,7 @@ from msgspec import json, to_builtins
 
 from engine.delivery.trading_days import iso_time
 from engine.monitor.steps import Notice
+from engine.risk.report import book_summaries, risk_figures
 from streams.runtime import Runtime
 from streams.store.connection import STORE_ERRORS
 from streams.store.logs import DEAD_LETTERS, OUTBOX, Log
@@ -69,12 +70,13 @@ async def _publish_risk(runtime: Runtime, kafka: "KafkaLink") -> None:
         began, took = time.thread_time(), 0.0
         if runtime.trouble or seen == runtime.risk.number:
             continue
-        number, report, figures = runtime.risk.number, runtime.report(), defaultdict(list)
-        for figure in report.risk:
+        number, engine, figures = runtime.risk.number, runtime.monitor.engine, defaultdict(list)
+        summaries = book_summaries(engine, runtime.outage)
+        for figure in risk_figures(engine, summaries):
             figures[figure.book].append(figure)
         books = {
-            book.book: json.encode({"as_of": report.as_of, **to_builtins(book), "risk": figures[book.book]})
-            for book in report.books
+            book.book: json.encode({"as_of": engine.as_of, **to_builtins(book), "risk": figures[book.book]})
+            for book in summaries
         }
         took = time.thread_time() - began
         head = json.encode({"type": "risk", "time": iso_time(runtime.monitor.now)})[:-1] + b","
