@@ -13,7 +13,8 @@ UNKNOWN = "unknown"
 
 def console() -> Console:
     """When piped, lines are never wrapped or cut to fit."""
-    return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 250)
+    piped = not sys.stdout.isatty()
+    return Console(markup=False, emoji=False, highlight=False, width=250 if piped else None, soft_wrap=piped)
 
 
 def print_json(value: Any) -> None:

@@ -26,6 +26,11 @@ def test_a_narrow_table_keeps_its_title_on_one_line(capsys):
     assert "Stress losses, EUR; a gain is negative" in capsys.readouterr().out
 
 
+def test_a_long_line_is_not_wrapped_when_piped(capsys):
+    console().print("word " * 100)
+    assert capsys.readouterr().out.count("\n") == 1
+
+
 @pytest.mark.parametrize(
     ("host", "address"), [("0.0.0.0", "127.0.0.1"), ("::", "[::1]"), ("127.0.0.2", "127.0.0.2")]
 )
