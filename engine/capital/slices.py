@@ -38,7 +38,7 @@ class _OnCurve:
         if len(self.blocks) < len(self.loads):
             for days, energy, tilted in self.loads[len(self.blocks) :]:
                 rows = fit.rows(days.astype(np.int64))
-                self.blocks.append(energy @ fit.level[rows] + tilted @ fit.spread[rows])
+                self.blocks.append(fit.level.summed(energy, rows) + fit.spread.summed(tilted, rows))
             self.table = np.vstack(self.blocks)
         return self.table @ quotes
 

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, lru_cache
+from itertools import chain, pairwise
 
 import numpy as np
 
 from engine.arrays import Ints
 from engine.delivery.markets import time_zone
 from engine.delivery.periods import Days
+
+_ORDINARY_DAY = list(range(24))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +57,14 @@ def delivery_hours(timezone: str, days: Days) -> Hours:
 @lru_cache(maxsize=256)
 def _year(timezone: str, year: int) -> Ints:
     zone, day = time_zone(timezone), date(year, 1, 1)
-    labels: list[tuple[int, int, int]] = []
-    while day.year == year:
-        following = day + timedelta(days=1)
-        starts = range(day_start(timezone, day), day_start(timezone, following), 3600)
-        clock = range(24) if len(starts) == 24 else [datetime.fromtimestamp(s, zone).hour for s in starts]
-        labels += [(day.toordinal(), hour, day.month - 1) for hour in clock]
-        day = following
-    return np.ascontiguousarray(np.array(labels, dtype=np.int64).T)
+    days = [day + timedelta(days=count) for count in range((date(year + 1, 1, 1) - day).days + 1)]
+    clocks = [
+        _ORDINARY_DAY
+        if end - start == 86400
+        else [datetime.fromtimestamp(s, zone).hour for s in range(start, end, 3600)]
+        for start, end in pairwise(day_start(timezone, one) for one in days)
+    ]
+    ordinal, month = np.repeat(
+        [(one.toordinal(), one.month - 1) for one in days[:-1]], list(map(len, clocks)), axis=0
+    ).T
+    return np.array([ordinal, list(chain.from_iterable(clocks)), month], dtype=np.int64)

@@ -50,9 +50,9 @@ class Power(_Named):
 
     def days(self, today: date) -> Days:
         """The delivery days; `today` settles what a rolling period means."""
+        if isinstance(self.period, Days):
+            return self.period
         match self.period:
-            case Days():
-                return self.period
             case Rolling():
                 return self.period.on(today)
             case Interval():

@@ -1,5 +1,6 @@
 """Price history: day-ahead prices by quarter-hour, and one price a day for everything else."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -57,11 +58,11 @@ class DailyPrices:
 
     def quote(self, day: date, settled_at: float) -> tuple[float, float] | None:
         """The time and price of a day's quote, if there is one."""
-        at = int(self.days.searchsorted(day.toordinal()))
-        if at == len(self.days) or self.days[at] != day.toordinal():
+        at = int(self.days.searchsorted(ordinal := day.toordinal()))
+        if at == len(self.days) or self.days.item(at) != ordinal:
             return None
-        time = np.nan if self.times is None else float(self.times[at])
-        return settled_at if np.isnan(time) else time, float(self.prices[at])
+        time = math.nan if self.times is None else float(self.times[at])
+        return settled_at if math.isnan(time) else time, float(self.prices[at])
 
 
 NO_PRICES = DailyPrices.of({})

@@ -34,26 +34,9 @@ class SpotPricer:
         self._closes: list[tuple[float, float]] = []
         self._weights = np.empty((0, len(self._today)))
 
-        self._hours = self._hourly_history()
-        base = self._daily_prices(self._base)
-        shape = self._hours - base[:, None]
-        self._base_close = timeline.last(base)
-        self._shape_at = timeline.last(shape[:, 0])[1]
-        self._closing_shape = np.array([timeline.last(hour)[0] for hour in shape.T])
-        self._split = (
-            timeline.calendar.week == 5
-            and timeline.shocks in ("auto", "absolute")
-            and np.isfinite(shape[:, 0]).sum() > MIN_CHANGES
-        )
-        if self._split:
-            self._add_factor(self._base.name, "spot", "absolute", base, "base")
-            for hour in range(24):
-                profile = f"h{hour + 1:02}"
-                self._add_factor(
-                    f"{market.code}/{profile}/shape", "shape", "absolute", shape[:, hour], profile
-                )
-
     def track(self, product: Power) -> Terms:
+        if not self.factors:
+            self._read_history()
         if self._split:
             tilt = block_weights(product) - block_weights(self._base)
             legs = {0: 1.0} | {int(hour) + 1: float(tilt[hour]) for hour in np.flatnonzero(tilt)}
@@ -105,6 +88,28 @@ class SpotPricer:
             return Marks(prices, priced_at, prices)
         by_clock = np.bincount(clock, hours, 24) / np.maximum(np.bincount(clock, minlength=24), 1)
         return Marks(prices, priced_at, np.concatenate([[hours.mean()], by_clock - hours.mean()]))
+
+    def _read_history(self) -> None:
+        # Not before something is held: a market's auction results tick whether or not anything is.
+        timeline, market = self._timeline, self._base.market
+        self._hours = self._hourly_history()
+        base = self._daily_prices(self._base)
+        shape = self._hours - base[:, None]
+        self._base_close = timeline.last(base)
+        self._shape_at = timeline.last(shape[:, 0])[1]
+        self._closing_shape = np.array([timeline.last(hour)[0] for hour in shape.T])
+        self._split = (
+            timeline.calendar.week == 5
+            and timeline.shocks in ("auto", "absolute")
+            and np.isfinite(shape[:, 0]).sum() > MIN_CHANGES
+        )
+        if self._split:
+            self._add_factor(self._base.name, "spot", "absolute", base, "base")
+            for hour in range(24):
+                profile = f"h{hour + 1:02}"
+                self._add_factor(
+                    f"{market.code}/{profile}/shape", "shape", "absolute", shape[:, hour], profile
+                )
 
     def _last_close(self, product: Power, prices: Floats) -> tuple[float, float]:
         # Friday's peak price is not stale on Sunday: nothing has been delivered since.

@@ -231,10 +231,8 @@ class ForwardCurve:
         fit, strip, found = self.fit, self.fit.strip, []
         spare = np.setdiff1d(np.flatnonzero(~strip.sets_level & (strip.hours > 0)), fit.basis)
         if any(contract.profile == OFFPEAK for contract in self.contracts):
-            weights = (
-                strip.daily(strip.grid.hours, spare) @ fit.level[:-1]
-                + strip.daily(strip.grid.tilt, spare) @ fit.spread[:-1]
-            )
+            weights = fit.level.summed(strip.daily(strip.grid.hours, spare))
+            weights += fit.spread.summed(strip.daily(strip.grid.tilt, spare))
             for place, gap in zip(
                 spare, weights @ self._values - strip.response[spare] @ self._shifts, strict=True
             ):

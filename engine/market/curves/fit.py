@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.market.curves.smoothing import smoothest
+from engine.market.curves.smoothing import DailyMap, smoothest
 from engine.market.curves.strip import Strip
 
 
@@ -31,23 +31,20 @@ class CurveFit:
         self.basis = np.array(sorted(strip.independent(quoted)), dtype=np.int64)
         sets_level, grid = strip.sets_level[self.basis], strip.grid
         own, others = self.basis[sets_level], self.basis[~sets_level]
-        self.level = np.zeros((grid.hours.shape[1] + 1, len(self.basis)))
-        self.level[:, sets_level] = smoothest(
-            strip.daily(grid.hours, own), strip.begins[own], strip.ends[own], flat_end
-        )
+        picked = np.eye(len(self.basis))
+        smooth = smoothest(strip.daily(grid.hours, own), strip.begins[own], strip.ends[own], flat_end)
+        self.level = smooth.of(picked[sets_level])
         self.first_day = grid.first + int(strip.begins[own].min())
         self.last_day = grid.first + int(strip.ends[own].max()) - 1
         """Outside these two ordinals the curve is extended, not quoted."""
         self.has_spread = bool(len(others))
-        self.spread = np.zeros_like(self.level)
+        self.spread = DailyMap.zero(grid.hours.shape[1], len(self.basis))
         if self.has_spread:
             tilted = strip.daily(grid.tilt, others)
             share = tilted.sum(axis=1, keepdims=True)
-            unexplained = (
-                np.eye(len(self.basis))[~sets_level] - strip.daily(grid.hours, others) @ self.level[:-1]
-            )
+            unexplained = picked[~sets_level] - self.level.summed(strip.daily(grid.hours, others))
             smooth = smoothest(tilted / share, strip.begins[others], strip.ends[others], flat_end)
-            self.spread = smooth @ (unexplained / share)
+            self.spread = smooth.of(unexplained / share)
 
     def rows(self, days: Ints) -> Ints:
         """The rows of `level` and `spread` for some date ordinals."""
@@ -58,5 +55,7 @@ class CurveFit:
         first = int(load.days[0]) - self.strip.grid.first
         end = first + len(load.days)
         rows = slice(first, end) if first >= 0 and end <= len(self.level) else self.rows(load.days)
-        found = load.energy @ self.level[rows] + load.tilt @ self.spread[rows]
+        found = self.level.summed(load.energy, rows)
+        if self.has_spread and load.tilt.any():
+            found += self.spread.summed(load.tilt, rows)
         return np.where(np.abs(found) > 1e-11, found, 0.0)

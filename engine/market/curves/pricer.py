@@ -37,6 +37,7 @@ class ForwardPricer:
         self._factor_places: dict[int, int] = {}
         self._settlements: dict[Profile, Settlements] = {}
         self._tracked: list[tuple[Power, Load | None]] = []
+        self._closing_sensitivities: dict[int, Floats] = {}
         self._constants: list[float] = []
         self._places: dict[str, int | None] = {}
         self._own_quotes: dict[str, Quote] = {}
@@ -68,6 +69,7 @@ class ForwardPricer:
             notes.append("priced on the extended curve, outside the quoted periods")
         if power.profile != curve.level_profile and not fit.has_spread:
             notes.append("no peak quotes, so it moves with the base curve")
+        self._closing_sensitivities[len(self._tracked)] = sensitivity
         self._add(instrument, load, constant)
         return Terms(close, legs, share, valued=bool(own) or not past.unpriced, notes=notes)
 
@@ -117,13 +119,14 @@ class ForwardPricer:
 
     def settlements(self, profile: Profile) -> Settlements:
         if profile not in self._settlements:
-            key, days = ("settlements", self.market, profile), self._history.days
+            week, days = self._timeline.calendar.week, self._history.days
+            key, days = ("settlements", self.market, profile, week), days[(days - 1) % 7 < week]
             contracts = [contract for contract in self._prices if contract.profile == profile]
             if key not in self._history.derived:
-                self._history.derived[key] = np.column_stack(
-                    [self._prices[contract].on(days) for contract in contracts]
-                )
-            prices = self._history.derived[key][np.searchsorted(days, self._timeline.days)]
+                self._history.derived[key] = np.array([self._prices[c].on(days) for c in contracts]).T
+                self._history.derived[key].flags.writeable = False
+            # Every timeline is the start of these days, so all closes share the one table.
+            prices = self._history.derived[key][: len(self._timeline.days)]
             self._settlements[profile] = Settlements(contracts, prices, self._timeline)
         return self._settlements[profile]
 
@@ -202,10 +205,11 @@ class ForwardPricer:
         fit, strip = curve.fit, curve.fit.strip
         done = self._mapped[1] if self._mapped and self._mapped[0] is fit else 0
         loads = [load for _, load in self._tracked[done:]]
-        rows = np.reshape(
-            [fit.sensitivity(load) if load else np.zeros(len(fit.basis)) for load in loads],
-            (-1, len(fit.basis)),
-        )
+        rows = np.zeros((len(loads), len(fit.basis)))
+        for row, load in enumerate(loads):
+            if load is not None:
+                closing = self._closing_sensitivities[done + row]
+                rows[row] = closing if fit is curve.closing_fit else fit.sensitivity(load)
         self._sensitivities: Floats = np.vstack([self._sensitivities, rows]) if done else rows
         spans = np.reshape([(load.days[0], load.days[-1]) if load else (0, 0) for load in loads], (-1, 2))
         spans = spans - strip.grid.first

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,6 +64,7 @@ def _imply_base(offpeak: Power, found: dict[Power, DailyPrices]) -> None:
             found[base] = implied.overlaid(found[base]) if base in found else implied
 
 
+@lru_cache(maxsize=8192)
 def _series_of(days: Days) -> tuple[object, int]:
     # Contracts of one kind form a series, numbered so that neighbours differ by one.
     length, month = (days.last - days.first).days + 1, 12 * days.first.year + days.first.month - 1
@@ -88,6 +90,12 @@ class Settlements:
         for column, (kind, number) in enumerate(map(_series_of, periods)):
             self._series[kind][number] = column
         self._fronts: dict[object, Ints] = {}
+        self._columns: dict[object, tuple[int, Ints]] = {}
+        """By series: the lowest number, and the column of each number from it on; -1 for none, and last."""
+        for kind, series in self._series.items():
+            lowest, columns = min(series), np.full(max(series) - min(series) + 2, -1)
+            columns[np.array(list(series)) - lowest] = list(series.values())
+            self._columns[kind] = lowest, columns
 
     def pairs(self, contract: Power) -> tuple[Floats, Floats]:
         """For each day but the first, the prices on the day before and on that day of one contract.
@@ -100,18 +108,18 @@ class Settlements:
         kind, number = _series_of(contract.days(self.timeline.today))
         fronts, series = self._front(kind), self._series[kind]
         ahead = max(number - int(fronts[-1]), 0) if fronts[-1] >= 0 else 0
-        lowest, columns = min(series), np.full(max(series) - min(series) + 2, -1)
-        columns[np.array(list(series)) - lowest] = list(series.values())
+        lowest, columns = self._columns[kind]
 
         def standing(places: int) -> Ints:
             wanted = np.where(fronts[1:-1] >= 0, fronts[1:-1] + places - lowest, -1)
-            return np.asarray(columns[np.clip(wanted, -1, len(columns) - 1)])
+            return np.asarray(columns[np.minimum(np.maximum(wanted, -1), len(columns) - 1)])
 
         own = standing(ahead)
         pair = self._pick(own)
-        if np.isnan(pair[0]).any():
-            pair = _either(pair, self._pick(self._covering(own, np.isnan(pair[0]), contract)))
-            pair = self._over_holidays(pair, own)
+        if not np.isnan(pair[0]).any():
+            return pair
+        pair = _either(pair, self._pick(self._covering(own, np.isnan(pair[0]), contract)))
+        pair = self._over_holidays(pair, own)
         for places in range(ahead - 1, max(ahead - 3, -1), -1):
             if np.isnan(pair[0]).any():
                 pair = self._over_holidays(pair, standing(places))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Ints
 from engine.delivery.hours import Hours, delivery_hours
@@ -23,20 +24,22 @@ def tilt(market: Market, hours: Hours) -> Floats:
     return np.where(peak > 0, 1.0, -ratio[day])
 
 
+def _by_block(base: ArrayLike, peak: ArrayLike) -> Floats:
+    return np.array([base, peak, np.subtract(base, peak)], dtype=np.float64)
+
+
 class DayGrid:
     """Sums by block (base, peak, off-peak) and delivery day, each of shape (3, days)."""
 
     def __init__(self, market: Market, days: Days, prior: Prior) -> None:
-        self.hours: Floats
-        self.tilt: Floats
-        self.prior: Floats
         self.first = days.first.toordinal()
         hours = delivery_hours(market.timezone, days)
-        day, blocks = hours.day - self.first, [block.weights(market, hours) for block in BLOCKS]
-        self.hours, self.tilt, self.prior = (
-            np.array([np.bincount(day, block * values) for block in blocks], dtype=np.float64)
-            for values in (1.0, tilt(market, hours), prior.hourly(hours))
-        )
+        day, is_peak, pattern = hours.day - self.first, PEAK.weights(market, hours), prior.hourly(hours)
+        self.hours = _by_block(np.bincount(day), np.bincount(day, is_peak))
+        self.prior = _by_block(np.bincount(day, pattern), np.bincount(day, is_peak * pattern))
+        # Off-peak hours, where a day has any, take back what its peak hours gain.
+        _, peak, offpeak = self.hours
+        self.tilt = _by_block(peak * (offpeak == 0), peak)
         self.running = np.pad(
             np.cumsum([self.hours, self.tilt, self.prior], axis=2), ((0, 0), (0, 0), (1, 0))
         )
@@ -57,10 +60,10 @@ class Strip:
         self.contracts, self.grid = contracts, grid
         periods = [contract.days(as_of) for contract in contracts]
         opening = as_of.toordinal() + 1
-        self.ends = np.array([max(days.last.toordinal() + 1, opening) for days in periods]) - grid.first
-        self.begins = np.array([max(days.first.toordinal(), opening) for days in periods]) - grid.first
+        self.ends = np.maximum([days.last.toordinal() + 1 for days in periods], opening) - grid.first
+        self.begins = np.maximum([days.first.toordinal() for days in periods], opening) - grid.first
         self.block = np.array([BLOCKS.index(contract.profile) for contract in contracts])
-        self.sets_level = np.array([contract.profile == level_profile for contract in contracts])
+        self.sets_level = self.block == BLOCKS.index(level_profile)
         hours, tilted, prior = grid.running
         self.hours = hours[self.block, self.ends] - hours[self.block, self.begins]
         """Undelivered hours of each contract."""

@@ -13,4 +13,8 @@ def test_the_basis_matches_scipy(edges, derivative):
         [edges, np.random.default_rng(0).uniform(edges[0], edges[-1], 50), [edges[0] + 0.5]]
     )
     expected = BSpline(knots, np.eye(len(knots) - 5), 4)(points, nu=derivative)
-    assert spline_basis(knots, 4, points, derivative).toarray() == pytest.approx(expected, abs=1e-13)
+    basis, coefficients = spline_basis(knots, 4, points, derivative), np.arange(len(knots) - 5.0)
+    assert basis.block()[0] == pytest.approx(expected, abs=1e-13)
+    assert basis.times(coefficients) == pytest.approx(expected @ coefficients, abs=1e-12)
+    block, columns = basis.block(slice(1, 2))
+    assert block == pytest.approx(expected[1:2, columns], abs=1e-13)
