@@ -23,6 +23,7 @@ from engine.risk.batch import last_trading_day
 from engine.risk.settings import Settings
 from streams.config.options import Config
 from streams.runtime import Runtime
+from streams.services.alerts import enrol_receivers
 from streams.store.connection import STORE_ERRORS, Store
 from streams.store.embedded import embedded_server
 from streams.store.history import save_history
@@ -138,6 +139,7 @@ async def _load(runtime: Runtime, inputs: Inputs) -> None:
     try:
         for warning in await store.check():
             log.warning(warning)
+        await enrol_receivers(runtime)
         if inputs.history is not None:
             last_trading_day(inputs.history, inputs.settings)
             await save_history(store, inputs.history)

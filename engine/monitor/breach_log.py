@@ -25,9 +25,13 @@ class BreachLog:
     def __init__(self, monitor: Monitor, audit: AuditTrail) -> None:
         self._monitor, self._audit = monitor, audit
         self.breaches: Table[Breach] = monitor.table("breaches", Breach)
+        self.current = {id: breach for id, breach in self.breaches.items() if breach.state != "closed"}
+        """Those that are not closed. The others are kept packed."""
+        for id in self.breaches.keys() - self.current.keys():
+            self.breaches.pack(id)
         self.unanswered = {
             breach.id: datetime.fromisoformat(breach.opened_at).timestamp()
-            for breach in self.breaches.values()
+            for breach in self.current.values()
             if breach.state == "open" and not breach.escalated_at
         }
         """When each breach opened that may yet escalate, in event time."""
@@ -89,7 +93,7 @@ class BreachLog:
         breach.state = "acknowledged" if breach.state == "open" else breach.state
         self.unanswered.pop(id, None)
         self._record(breach, actor, "acknowledged", "")
-        self.comment(id, comment, actor)
+        breach = self.comment(id, comment, actor)
         message = f"{breach.book}: {actor.name} acknowledged the breach of limit {breach.limit}"
         self._announce(breach, "breach", "acknowledged", "info", message)
         return breach
@@ -109,7 +113,9 @@ class BreachLog:
         return self.comment(id, comment, actor)
 
     def _record(self, breach: Breach, actor: Actor, verb: str, text: str) -> None:
-        self.breaches[breach.id] = breach
+        self.breaches[breach.id] = self.current[breach.id] = breach
+        if breach.state == "closed":
+            self.breaches.pack(self.current.pop(breach.id).id)
         self._audit.add(actor, f"breach {verb}", breach.book, breach.limit, breach.id, text)
 
     def _announce(self, breach: Breach, kind: str, event: str, severity: str, message: str) -> None:

@@ -91,5 +91,5 @@ def frame_of(runtime: Runtime) -> Frame:
         units={name: units.get(measure.unit, measure.unit) for name, measure in measures().items()},
         books=live_books(runtime),
         limits=watch.uses(),
-        breaches=[breach for breach in watch.breaches.values() if breach.state != "closed"],
+        breaches=list(watch.log.current.values()),
     )

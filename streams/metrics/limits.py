@@ -29,7 +29,7 @@ def families(runtime: Runtime) -> Iterator[Metric]:
         _LABELS,
         ((key, use.value is None) for key, use in uses),
     )
-    unanswered = {breach.limit for breach in watch.breaches.values() if breach.state == "open"}
+    unanswered = {breach.limit for breach in watch.log.current.values() if breach.state == "open"}
     yield gauge(
         "limit_unacknowledged",
         "1 while in a breach that nobody has acknowledged.",

@@ -32,7 +32,6 @@ class _Relay:
         self._done, self._sending = f"outbox:alerts:{name}", f"outbox:sending:{name}"
         self._failures = failures_of(runtime)
         self._failures[name] = 0
-        self._first_start = runtime.risk.number == 0
         channels = {
             k: v for group in collect("streams.alerts", "CHANNELS").values() for k, v in group.items()
         }
@@ -43,6 +42,10 @@ class _Relay:
             self._books = [parse_book(book) for book in receiver.books]
         except InputError as error:
             raise InputError(f"[alerts.{name}]: {error}") from None
+
+    async def enrol(self) -> None:
+        """A new receiver is told what happens from now on."""
+        await self._store.redis.hsetnx(self._store.key("readers"), self._done, await OUTBOX.head(self._store))
 
     async def run(self) -> None:
         while True:
@@ -55,12 +58,10 @@ class _Relay:
         store = self._store
         done, sending = await store.redis.hmget(store.key("readers"), [self._done, self._sending])
         if done is None:
-            start = 0 if self._first_start else await OUTBOX.head(store)
-            await store.redis.hsetnx(store.key("readers"), self._done, start)
-            return
+            return await self.enrol()
         entries = await OUTBOX.read(store, int(done), _READ, wait_ms=5000)
         if not entries:
-            return
+            return None
         if lost := entries[0][0] - int(done) - 1:
             log.error("%d notices left the outbox before %s took them", lost, quoted(self._name))
         end, notices = int(sending or 0), list[Notice]()
@@ -111,10 +112,18 @@ class _Relay:
                 return
 
 
+def _relays(runtime: Runtime) -> list[_Relay]:
+    return [_Relay(runtime, *receiver) for receiver in runtime.config.sections.get("alerts", {}).items()]
+
+
+async def enrol_receivers(runtime: Runtime) -> None:
+    """Refuse a bad receiver, and give each new one its place, before the start raises any alert."""
+    for one in _relays(runtime):
+        await one.enrol()
+
+
 async def relay(runtime: Runtime) -> None:
-    receivers = runtime.config.sections.get("alerts", {})
-    relays = [_Relay(runtime, name, receiver) for name, receiver in receivers.items()]
-    await asyncio.gather(*(one.run() for one in relays))
+    await asyncio.gather(*(one.run() for one in _relays(runtime)))
 
 
 LEADER_SERVICE = relay

@@ -217,3 +217,26 @@ def test_a_storm_is_grouped_retry_after_is_kept_and_a_hanging_receiver_holds_up_
     assert [len(body["blocks"]) for _, body in posts] == [40, 40, 10]
     assert posts[1][0] - posts[0][0] >= 2
     eventually(lambda: monitor.metric("wattrisk_alert_failed_attempts", receiver="dead"))
+
+
+def test_a_new_receiver_hears_of_a_breach_that_the_same_start_opens(start, files):
+    posts = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(self.rfile.read(int(self.headers["Content-Length"])))
+            self.send_response(200)
+            self.end_headers()
+
+    monitor = start()
+    monitor.send(trade_event("T", "power/de", SPOT, mwh=10))
+    monitor.stop()
+    http = HTTPServer(("127.0.0.1", 0), Hook)
+    threading.Thread(target=http.serve_forever, daemon=True).start()
+    (files / "limits.csv").write_text(LIMITS + "tight,power,net_mwh,5\n")
+    (files / "wattrisk.toml").write_text(
+        f'alerts.new = {{channel = "slack", url = "http://127.0.0.1:{http.server_port}"}}'
+    )
+    start()
+    eventually(lambda: b"is in breach" in b"".join(posts), 20)
+    http.shutdown()
