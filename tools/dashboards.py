@@ -188,6 +188,7 @@ def _pipeline() -> list[Json]:
     workers = {
         "State": 'max by (instance) (wattrisk_ready or up{job="wattrisk"} - 1)',
         "Role": _by("instance", "leader"),
+        "Books": _by("instance", "owned_books"),
     }
     lag = "sum by (topic) (wattrisk_consumer_lag_records)"
     return [

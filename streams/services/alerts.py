@@ -58,10 +58,11 @@ class _Relay:
         store = self._store
         done, sending = await store.redis.hmget(store.key("readers"), [self._done, self._sending])
         if done is None:
-            return await self.enrol()
+            await self.enrol()
+            return
         entries = await OUTBOX.read(store, int(done), _READ, wait_ms=5000)
         if not entries:
-            return None
+            return
         if lost := entries[0][0] - int(done) - 1:
             log.error("%d notices left the outbox before %s took them", lost, quoted(self._name))
         end, notices = int(sending or 0), list[Notice]()
