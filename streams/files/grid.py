@@ -14,6 +14,7 @@ from streams.files.workbook import sheets
 
 MAX_TITLE_ROWS = 100
 _CHUNK_CHARACTERS = 200_000
+_MOST_HELD = 150_000
 Row = tuple[int, list[str]]
 """A line number and its cells."""
 
@@ -41,8 +42,8 @@ def plain_columns(text: str, header: Row, delimiter: str) -> list[list[str]] | N
     if not body or '"' in body[0]:
         return None
     columns: list[list[str]] = [[] for _ in range(width)]
-    # Long files repeat their times and names, and holding each once saves most of the memory.
-    held: dict[str, str] = {}
+    # Long files repeat their times, names and prices, and holding each once saves most of the memory.
+    held: list[dict[str, str]] = [{} for _ in range(width)]
     start = 0
     while start < len(body[0]):
         end = body[0].find("\n", start + _CHUNK_CHARACTERS) % (len(body[0]) + 1)
@@ -50,10 +51,9 @@ def plain_columns(text: str, header: Row, delimiter: str) -> list[list[str]] | N
         if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
             return None
         cells, start = delimiter.join(lines).split(delimiter), end + 1
-        held.clear()
-        for place, column in enumerate(columns):
+        for place, (column, seen) in enumerate(zip(columns, held, strict=True)):
             part = cells[place::width]
-            column += map(held.setdefault, part, part) if len(set(part[:64])) < 48 else part
+            column += map(seen.setdefault, part, part) if len(seen) * width < _MOST_HELD else part
     return columns
 
 

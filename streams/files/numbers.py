@@ -56,8 +56,10 @@ def plain_numbers(cells: Sequence[str]) -> tuple[Floats, str] | None:
     if re.search(rf"[^-0-9\n{mark}]", joined) or (not marks and mark in joined):
         return None
     texts = joined.replace(",", ".").split("\n") if mark == "," else cells
+    if "" in texts or "-" in texts:
+        texts = [text if text and text != "-" else "nan" for text in texts]
     try:
-        values = np.array([float(text) if text and text != "-" else math.nan for text in texts])
+        values = np.fromiter(map(float, texts), float, len(texts))
     except ValueError:
         return None
     return (values, mark) if len(values) == len(cells) and not np.isinf(values).any() else None

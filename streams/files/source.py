@@ -52,6 +52,8 @@ class Source:
         text = self._decoded().lstrip("\ufeff").rstrip("\x1a\0")
         if "\0" in text:
             raise self.error("this is not a text file or a workbook")
+        if "\r" not in text:
+            return text
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
     @cached_property

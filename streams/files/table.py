@@ -7,9 +7,9 @@ A reader names its `Fields`, calls `read_table`, takes whole columns with `texts
 import math
 import re
 import unicodedata
+from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from functools import cached_property
 
@@ -63,9 +63,9 @@ class Table:
             self.header.pop()
         if not self.header:
             raise self.error("there is no header row with the columns' names")
-        self.lines: list[int] = []
+        self.lines = array("q")
         if plain and self._all_data(plain):
-            self.lines = list(range(self.header_line + 1, self.header_line + 1 + len(plain[0])))
+            self.lines = array("q", range(self.header_line + 1, self.header_line + 1 + len(plain[0])))
         else:
             plain = self._columns(rows)
         self.columns = [list(map(tidy, cells)) if _is_untidy(cells) else cells for cells in plain]
@@ -95,10 +95,14 @@ class Table:
     def texts(self, column: Column) -> list[str | None]:
         """A column's text; None where a cell is empty or says `-`, `n/a` or the like."""
         missing = _NO_BOOK if column == "book" else MISSING
-        return [
-            None if cell.lower() in missing and cell != "NA" else unicodedata.normalize("NFC", str(cell))
-            for cell in self.cells(column)
-        ]
+        cells = self.cells(column)
+        texts = {
+            cell: None
+            if cell.lower() in missing and cell != "NA"
+            else unicodedata.normalize("NFC", str(cell))
+            for cell in set(cells)
+        }
+        return list(map(texts.__getitem__, cells))
 
     def numbers(self, column: Column) -> Floats:
         """A column's values; NaN where a cell is missing, or bad and noted."""
@@ -127,13 +131,9 @@ class Table:
     def note(self, row: int, cause: str) -> None:
         self.problems.note(self.lines[row], cause)
 
-    @contextmanager
-    def at(self, row: int) -> Iterator[None]:
-        """Note an error raised inside against the row, and go on."""
-        try:
-            yield
-        except InputError as error:
-            self.note(row, str(error))
+    def at(self, row: int) -> "_Noting":
+        """In a `with` block, note an error against the row, and go on."""
+        return _Noting(self, row)
 
     def check(self) -> None:
         """Raise one error that names every bad row."""
@@ -225,7 +225,7 @@ class Table:
         if len(columns) != len(self.header) or len(columns) < 2:
             return False
         unusual = {"", self.header[0], *_TOTALS}
-        if not unusual.isdisjoint(map(str.strip, columns[0])):
+        if not unusual.isdisjoint(map(str.strip, set(columns[0]))):
             return False
         return all(columns[1]) or all(a[0].isdigit() for a, b in zip(*columns[:2], strict=True) if not b)
 
@@ -261,6 +261,19 @@ class Table:
             self.header = [f"{name} [{unit}]" if unit else name for name, unit in pairs]
             self.columns = [cells[1:] for cells in self.columns]
             del self.lines[0]
+
+
+class _Noting:
+    def __init__(self, table: Table, row: int) -> None:
+        self._table, self._row = table, row
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> bool:
+        if isinstance(error, InputError):
+            self._table.note(self._row, str(error))
+        return isinstance(error, InputError)
 
 
 def _is_untidy(cells: list[str]) -> bool:

@@ -104,7 +104,7 @@ def holds_trades(source: Source) -> bool:
 def trades_in(sources: Iterable[Source], config: Config) -> list[Trade]:
     catalog, trades = catalog_of(config), []
     repeats: Counter[str] = Counter()
-    seen: dict[tuple[str, int], tuple[Deal | None, str]] = {}
+    seen: dict[tuple[str, int], tuple[Deal | None, Path, int]] = {}
     for source in sources:
         table = read_table(source, _FIELDS, required=("book", "instrument"))
         ids, versions, times = table.texts("id"), table.numbers("version").tolist(), _times(table)
@@ -117,13 +117,13 @@ def trades_in(sources: Iterable[Source], config: Config) -> list[Trade]:
                     continue
                 trade_id = ids[row] or _made_id(deal, time, repeats)
                 trade = Trade(trade_id, deal, 1 if math.isnan(version) else int(version), time)
-                terms, place = seen.setdefault(
-                    (trade.id, trade.version), (deal, f"{source.path}, line {table.lines[row]}")
+                terms, path, line = seen.setdefault(
+                    (trade.id, trade.version), (deal, source.path, table.lines[row])
                 )
                 if terms != deal:
                     raise InputError(
-                        f"trade {quoted(trade.id)} conflicts with its version {trade.version} in {place}; "
-                        "an amendment needs a higher version"
+                        f"trade {quoted(trade.id)} conflicts with its version {trade.version} "
+                        f"in {path}, line {line}; an amendment needs a higher version"
                     )
                 trades.append(trade)
         table.check()
@@ -161,7 +161,7 @@ def _deals(table: Table, catalog: Catalog) -> Iterator[tuple[int, Deal | None]]:
     currency = currency_in(table.title("price"))
     for row in table.rows():
         with table.at(row):
-            if _is_cancelled(states[row]):
+            if states[row] and _is_cancelled(states[row]):
                 yield row, None
                 continue
             book, name = books[row], names[row]

@@ -11,7 +11,7 @@ from streams.store.connection import Store
 
 
 async def save_history(store: Store, history: History) -> None:
-    """Replace the stored history. Numbers are little-endian int64 and float64, deflated."""
+    """Replace the stored history, if it differs. Numbers are little-endian int64 and float64, deflated."""
     fields = {
         f"spot:{code}": np.array([spot.start], "<i8").tobytes() + spot.quarters.astype("<f8").tobytes()
         for code, spot in history.spot.items()
@@ -19,12 +19,15 @@ async def save_history(store: Store, history: History) -> None:
         f"daily:{name}": daily.days.astype("<i8").tobytes() + daily.prices.astype("<f8").tobytes()
         for name, daily in history.daily.items()
     }
-    write = store.write()
-    write.command("DEL", "history")
-    write.put("history", {field: zlib.compress(value, 1) for field, value in fields.items()})
     digest = sha256()
     for field, value in sorted(fields.items()):
         digest.update(field.encode() + value)
+    same = await store.redis.hget(store.key("meta"), "history") == digest.hexdigest().encode()
+    if same and await store.redis.hlen(store.key("history")) == len(fields):
+        return
+    write = store.write()
+    write.command("DEL", "history")
+    write.put("history", {field: zlib.compress(value, 1) for field, value in fields.items()})
     write.put("meta", {"history": digest.hexdigest()})
     await write.commit()
 

@@ -17,6 +17,7 @@ from streams.config.settings import settings_of
 from streams.files.limits import read_limits
 from streams.files.prices import read_prices
 from streams.files.trades import read_trades
+from streams.memory import release_memory
 
 if TYPE_CHECKING:
     from streams.runtime import Runtime
@@ -64,6 +65,7 @@ def run(
     )
     if config.limits is None:
         raise InputError("no limits: give --limits FILE, or set limits in wattrisk.toml")
+    release_memory()
     serve(config, inputs, lambda runtime: _print_notices(runtime, as_json))
 
 
