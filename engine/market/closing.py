@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
+from itertools import chain
 
 import numpy as np
 
@@ -19,10 +20,15 @@ def closing_history(days: Mapping[date, Mapping[str, Quote]], catalog: Catalog) 
     """History from each day's last quotes. Interval ticks stand under their delivery day."""
     daily: dict[str, dict[date, Quote]] = defaultdict(dict)
     intervals: dict[Market, list[tuple[float, int, int, float]]] = defaultdict(list)
+    plain: dict[str, dict[date, Quote]] = {}
     for day, quotes in days.items():
         blocks: dict[Market, dict[Power, Quote]] = defaultdict(dict)
         auction_time: dict[Market, float] = defaultdict(lambda: -np.inf)
-        for name, (time, price) in quotes.items():
+        for name, quote in quotes.items():
+            if name in plain:
+                plain[name][day] = quote
+                continue
+            time, price = quote
             match instrument := catalog.parse(name):
                 case Power(market=market, period=Interval(start, minutes)):
                     intervals[market].append((time, -minutes, start, price))
@@ -30,7 +36,8 @@ def closing_history(days: Mapping[date, Mapping[str, Quote]], catalog: Catalog) 
                 case Power(market=market, period=Spot()):
                     blocks[market][instrument] = (time, price)
                 case _:
-                    daily[name][day] = (time, price)
+                    plain[name] = daily[name]
+                    plain[name][day] = quote
         for market, products in blocks.items():
             for product, price in standing_quotes(products, auction_time[market]).items():
                 daily[product.name][day] = (products[product][0], price)
@@ -43,5 +50,5 @@ def closing_history(days: Mapping[date, Mapping[str, Quote]], catalog: Catalog) 
 
 def _daily(quotes: Mapping[date, Quote]) -> DailyPrices:
     days = sorted(quotes)
-    times, prices = np.array([quotes[day] for day in days]).T
-    return DailyPrices(np.array([day.toordinal() for day in days]), prices, times)
+    times, prices = np.fromiter(chain.from_iterable(map(quotes.__getitem__, days)), float).reshape(-1, 2).T
+    return DailyPrices(np.fromiter(map(date.toordinal, days), np.int64), prices, times)

@@ -1,6 +1,5 @@
 """Makes overlapping quotes of different ages agree."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +35,7 @@ class Reconciler:
         self._moved, self._mover = np.divmod(self._cells, len(quoted))
         self._responses = self._among.take(self._cells)
         self._pairs = self._moved[self._moved < self._mover], self._mover[self._moved < self._mover]
-        self._hourless = np.flatnonzero(self._among.diagonal() == 0).tolist()
+        self._all_move = bool(self._among.diagonal().all())
         self._factored: _Factored | None = None
         new = set(quoted.tolist()) - known
         basis = strip.independent(known, new) if new else []
@@ -62,7 +61,11 @@ class Reconciler:
 
     def conflicts(self, times: Floats, prices: Floats) -> dict[int, float]:
         """By overruled quote's place in the arrays, the price that the finer quotes of its time imply."""
-        overruled = [index for index in self._overruled(times) if index not in self._hourless]
+        overruled = [
+            index
+            for index in sorted(self._strip.overruled(self._quoted, times).tolist())
+            if self._among[index, index]
+        ]
         shifts = {}
         for moment in set(times[overruled].tolist()):
             peers = self._quoted.searchsorted(self._strip.independent(self._quoted[times == moment].tolist()))
@@ -75,7 +78,7 @@ class Reconciler:
 
     def _shifts(self, times: Floats, gaps: Floats) -> Floats:
         first, second = self._pairs
-        if self._hourless or np.count_nonzero(times[first] == times[second]):
+        if not self._all_move or np.count_nonzero(times[first] == times[second]):
             _, lu, pivots, overruled = self._factor(times)
             gaps[overruled] = 0
             return np.asarray(dgetrs(lu, pivots, gaps, trans=1)[0])
@@ -90,7 +93,7 @@ class Reconciler:
         # On a feed with whole seconds, most ticks leave the order of overlapping quotes as it was.
         follows = times[self._moved] >= times[self._mover]
         if self._factored is None or self._factored.order != follows.tobytes():
-            system, overruled = np.zeros_like(self._among), np.array(self._overruled(times), dtype=np.int64)
+            system, overruled = np.zeros(self._among.shape), self._strip.overruled(self._quoted, times)
             system.put(self._cells, self._responses * follows)
             system[overruled] = 0
             system[overruled, overruled] = 1
@@ -106,15 +109,3 @@ class Reconciler:
             return np.zeros(len(self._listed))
         earlier = self._by_old * (times[self._listed, None] > times[self._old])
         return earlier @ self._of_old._shifts(times[self._old], gaps[self._old])
-
-    def _overruled(self, times: Floats) -> list[int]:
-        first, second = self._pairs
-        together, tied = times[first] == times[second], np.zeros(len(times), dtype=bool)
-        tied[first[together]] = tied[second[together]] = True
-        groups: dict[float, list[int]] = defaultdict(list)
-        for moment, contract in zip(times[tied].tolist(), self._quoted[tied].tolist(), strict=True):
-            groups[moment].append(contract)
-        spare = [
-            c for group in groups.values() for c in set(group).difference(self._strip.independent(group))
-        ]
-        return sorted({*self._quoted.searchsorted(spare).tolist(), *self._hourless})

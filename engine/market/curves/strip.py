@@ -24,6 +24,22 @@ def tilt(market: Market, hours: Hours) -> Floats:
     return np.where(peak > 0, 1.0, -ratio[day])
 
 
+def _closing_cycles(edges: Ints) -> list[int]:
+    """The places of the edges, shape (2, count), whose ends the edges before them already connect."""
+    joined: dict[int, int] = {}
+    closing = []
+    for place, (start, end) in enumerate(zip(*edges.tolist(), strict=True)):
+        while start in joined:
+            start = joined[start]
+        while end in joined:
+            end = joined[end]
+        if start == end:
+            closing.append(place)
+        else:
+            joined[end] = start
+    return closing
+
+
 def _by_block(base: ArrayLike, peak: ArrayLike) -> Floats:
     return np.array([base, peak, np.subtract(base, peak)], dtype=np.float64)
 
@@ -80,26 +96,20 @@ class Strip:
         # As edges between points on a clock of their own hours, dependent contracts form a cycle.
         clock = np.where(self.sets_level, self.block, BLOCKS.index(PEAK))
         offset = np.where(self.sets_level, 1, -1)
-        self._edges = list(
-            zip(*(((hours[clock, at] + 1) * offset).tolist() for at in (self.begins, self.ends)), strict=True)
-        )
-        self._fineness = np.argsort(np.lexsort((self.block, self.begins, self.ends - self.begins))).tolist()
+        self._edges = ((hours[clock, [self.begins, self.ends]] + 1) * offset).astype(np.int64)
+        self._fineness = np.argsort(np.lexsort((self.block, self.begins, self.ends - self.begins)))
 
     def independent(self, *groups: Iterable[int]) -> list[int]:
         """Those of the contracts that earlier groups and finer contracts don't already determine."""
-        joined: dict[float, float] = {}
-        kept = []
-        for group in groups:
-            for index in sorted(group, key=self._fineness.__getitem__):
-                start, end = self._edges[index]
-                while start in joined:
-                    start = joined[start]
-                while end in joined:
-                    end = joined[end]
-                if start != end:
-                    joined[end] = start
-                    kept.append(index)
-        return kept
+        contracts = [index for group in groups for index in sorted(group, key=self._fineness.item)]
+        spare = set(_closing_cycles(self._edges[:, contracts]))
+        return [index for place, index in enumerate(contracts) if place not in spare]
+
+    def overruled(self, contracts: Ints, times: Floats) -> Ints:
+        """The places among `contracts` of those that finer ones of the same time determine."""
+        order = self._fineness[contracts].argsort()
+        moments = np.sort(times).searchsorted(times[order])
+        return order[_closing_cycles(self._edges.take(contracts[order], axis=1) * len(times) + moments)]
 
     def daily(self, sums: Floats, contracts: Ints) -> Floats:
         """One of the grid's sums over each contract's days, per hour; shape (contracts, days)."""
