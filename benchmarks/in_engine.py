@@ -1,4 +1,4 @@
-"""The engine alone: one trade's update, and VaR and ES beside two peer libraries."""
+"""The engine alone: one trade's update, VaR and ES beside two peers, and one worker's share of a step."""
 
 import importlib
 import time
@@ -12,16 +12,25 @@ from benchmarks.rig import show
 from engine.arrays import Floats
 from engine.delivery.instruments import power_of
 from engine.models.measures import empirical_var_es
+from engine.monitor.core import Monitor
+from engine.monitor.shares import Share
+from engine.monitor.steps import Step
 from engine.portfolio.books import lineage
 from engine.portfolio.trades import Trade, net
 from engine.risk.batch import calculate
 from engine.risk.live import RiskEngine
+from engine.risk.settings import Settings
+from streams.events import TICK, TRADE, EventDecoder
+
+_STEP = 25
 
 
-def run() -> None:
-    engine = calculate(load.history(), trades := load.trades())
+def run(model: str = "filtered") -> None:
+    settings, trades = Settings(models=(model,)), load.trades()
+    engine = calculate(load.history(), trades, settings)
     _one_trade(engine, trades)
     _against_peers(engine.scenarios().pnl.copy())
+    _divided(settings, trades)
 
 
 def _median_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -91,3 +100,33 @@ def _against_peers(pnl: Floats) -> None:
     own, *peers = (1e6 * _median_seconds(work, 200) for work in (ours, with_skfolio, with_ore))
     beside = "skfolio {:,.0f} µs; Open Source Risk Engine {:,.0f} µs".format(*peers)
     show("VaR and ES of 64 books", f"{own:.0f} µs", beside, own < min(peers))
+
+
+def _divided(settings: Settings, trades: list[Trade]) -> None:
+    def step_seconds(share: Share) -> float:
+        monitor, decoder = Monitor(load.history(), settings, load.limits()), EventDecoder(settings)
+        monitor.apply(Step(0.0, changes=net(trades, settings.calendar)))
+        events = [decoder.decode(raw, "", 0) for _, raw in load.events(5000 + 200 * _STEP)]
+        batches = [events[:5000], *(events[at : at + _STEP] for at in range(5000, len(events), _STEP))]
+        steps = iter(
+            [
+                Step(
+                    batch[-1][0],
+                    {name: (moment, price) for moment, kind, name, price in batch if kind == TICK},
+                    changes=net((event[2] for event in batch if event[1] == TRADE), settings.calendar),
+                )
+                for batch in batches
+            ]
+        )
+
+        def step() -> None:
+            monitor.apply(next(steps))
+            monitor.review()
+            monitor.measure(share)
+
+        monitor.evaluate()
+        return _median_seconds(step, len(batches))
+
+    whole, half, quarter = (1e3 * step_seconds(Share(4, frozenset(range(lots)))) for lots in (4, 2, 1))
+    beside = f"one of two workers {half:.1f} ms; one of four {quarter:.1f} ms"
+    show(f"a step of {_STEP} events, all 200 limits", f"{whole:.1f} ms", beside)

@@ -9,9 +9,9 @@ from engine.arrays import Floats, Ints, Mask
 from engine.market.options import ALL
 from engine.market.prices import Contract, Prices
 from engine.models.fitted import Fitted
-from engine.models.measures import empirical_figures
 from engine.models.model import Model
 from engine.risk.coverage import Coverage
+from engine.risk.figures import BookFigures
 from engine.risk.fits import BookFits
 from engine.risk.holdings import Holdings, Move
 from engine.risk.repricing import Repricing
@@ -23,7 +23,6 @@ FOLLOWERS: "WeakKeyDictionary[Holdings, WeakSet[ScenarioPnl]]" = WeakKeyDictiona
 """Every scenario set that follows some holdings, whoever made it."""
 
 _FEW_MOVES = 4
-_MOST_CONFIDENCES = 16
 
 
 class ScenarioPnl:
@@ -47,8 +46,7 @@ class ScenarioPnl:
         self._relative, self._log = np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
         self._dependence = np.zeros((0, 0))
         self._sheets: list[Sheet] = []
-        self._figures: dict[float, tuple[Sheet, tuple[float, ...], int]] = {}
-        self._fits_version = 0
+        self._figures = BookFigures(model, self.coverage, self.fits, self._sheets)
         FOLLOWERS.setdefault(holdings, WeakSet()).add(self)
 
     @property
@@ -173,50 +171,7 @@ class ScenarioPnl:
     def var_es(self, confidence: float, rows: Ints | None = None) -> Floats:
         """VaR and ES of `rows` or of all, shape (2, rows); NaN where too few scenarios are usable."""
         self.refresh(rows)
-        if self.fits and self.fits.version != self._fits_version:
-            self._fits_version = self.fits.version
-            self._outdate(list(range(len(self.pnl))))
-        sheet, confidences, place = self._figures.get(confidence) or self._add_confidence(confidence)
-        if sheet.outdated or sheet.table.shape[1] < len(self._running.pnl):
-            self._fill(sheet, confidences, sheet.due(len(self._running.pnl), rows))
-        figures = sheet.table[place : place + 2]
-        return figures if rows is None else figures.take(rows, axis=1)
-
-    def _add_confidence(self, confidence: float) -> tuple[Sheet, tuple[float, ...], int]:
-        # One selection of the worst scenarios serves every confidence, so those share a sheet.
-        crowded = len(self._figures) >= _MOST_CONFIDENCES
-        shared = (*(self._figures if self.model.empirical and not crowded else ()), confidence)
-        if crowded or self.model.empirical:
-            old = {sheet for sheet, _, _ in self._figures.values()}
-            self._sheets, self._figures = [sheet for sheet in self._sheets if sheet not in old], {}
-        sheet = self.sheet(2 * len(shared))
-        self._figures |= {one: (sheet, shared, 2 * place) for place, one in enumerate(shared)}
-        return self._figures[confidence]
-
-    def _fill(self, sheet: Sheet, confidences: tuple[float, ...], rows: list[int]) -> None:
-        usable = self.coverage.usable
-        if usable:
-            alike: dict[bytes, list[int]] = {}
-            for row in filter(usable.__contains__, rows):
-                alike.setdefault(usable[row].tobytes(), []).append(row)
-            for group in alike.values():
-                pnl = self.pnl[group][:, usable[group[0]]]
-                sheet.table[:, group] = self._measure(group, pnl, confidences).T
-            rows = [row for row in rows if row not in usable]
-        if rows:
-            at, pnl = np.array(rows), self._running.pnl
-            sheet.table.T[at] = self._measure(
-                rows, pnl if len(at) == len(pnl) else pnl.take(at, 0), confidences
-            )
-
-    def _measure(self, rows: list[int], pnl: Floats, confidences: tuple[float, ...]) -> Floats:
-        if pnl.shape[1] < self.coverage.needed:
-            return np.full((len(rows), 2 * len(confidences)), np.nan)
-        if self.model.empirical:
-            return empirical_figures(pnl, confidences)
-        if self.fits is None:
-            return np.array(self.model.var_es(pnl, confidences[0])).T
-        return np.array([self.fits.var_es(*book, confidences[0]) for book in zip(rows, pnl, strict=True)])
+        return self._figures.var_es(self._running.pnl, confidence, rows)
 
     def _outdate(self, rows: list[int] | set[int]) -> None:
         for sheet in self._sheets:

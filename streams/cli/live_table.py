@@ -10,7 +10,8 @@ from rich.live import Live
 from rich.text import Text
 
 from engine.delivery.trading_days import iso_time
-from engine.monitor.parts.limit_watch import LimitUse, LimitWatch
+from engine.limits.records import LimitUse
+from engine.monitor.parts.limit_watch import LimitWatch
 from engine.monitor.steps import Notice
 from streams.cli.output import amount, console, print_json, table
 from streams.runtime import Runtime

@@ -43,7 +43,10 @@ def families(runtime: Runtime) -> Iterator[Metric]:
         ((key, use.possible_typo) for key, use in uses),
     )
     yield gauge(
-        "limits_file_refused", "1 while the limits file is refused.", [], [((), bool(watch.file_refusal))]
+        "limits_file_refused",
+        "1 while the limits file is refused.",
+        [],
+        [((), bool(watch.changes.file_refusal))],
     )
     pending = sum(change.state == "pending" for change in watch.register.changes.values())
     yield gauge("limit_changes_pending", "Changes that await approval.", [], [((), pending)])

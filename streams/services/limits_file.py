@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from engine.errors import InputError, quoted, suggestion
-from engine.monitor.parts.limit_watch import FILE, LimitWatch
+from engine.monitor.limit_log import FILE
+from engine.monitor.parts.limit_watch import LimitWatch
 from streams.files.limits import read_limits
 from streams.runtime import Runtime, Unavailable
 

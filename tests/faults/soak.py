@@ -1,7 +1,7 @@
 """Feeds a monitor through many closes, and prints its memory and Redis's as it goes.
 
 `python -m tests.faults.soak [MINUTES]`. The same trades are amended all along, so that only
-the record of closed days has a reason to grow.
+the records that are kept for good have a reason to grow. Redis's share of those is shown apart.
 """
 
 import json
@@ -20,7 +20,8 @@ from tests.faults.suite import Firm
 from tests.support.samples import AS_OF
 from tools import servers
 
-_BATCHES_PER_DAY, _BATCH, _TRADES = 10, 100, 500
+_BATCHES_PER_DAY, _BATCH, _BAD, _TRADES = 10, 100, 20, 500
+_RECORDS = ["days", "superseded-days", "prices", "capital-closes", "breaches", "audit"]
 
 
 def _day_batches(chance, day, calendar, version):
@@ -33,8 +34,17 @@ def _day_batches(chance, day, calendar, version):
                 event |= {"type": "trade", "id": chance.randrange(_TRADES), "version": next(version)}
                 event |= {"book": chance.choice(scenario.BOOKS), "mwh": round(chance.uniform(-20, 20), 1)}
             events.append(json.dumps(event).encode())
-        yield [*events, b"not an event"]
+        yield [*events, *[b"not an event"] * _BAD]
     yield [json.dumps({"type": "close", "date": str(day)}).encode()]
+
+
+def _megabytes(client, namespace):
+    """Redis's keys: the permanent records, the logs that fill up to a bound, and all others."""
+    records, sizes = {f"{namespace}:trades", *(f"{namespace}:table:{name}" for name in _RECORDS)}, [0, 0, 0]
+    for key in map(bytes.decode, client.keys(f"{namespace}:*")):
+        kind = 0 if key in records else 1 if client.type(key) == b"stream" else 2
+        sizes[kind] += (client.memory_usage(key, samples=0) or 0) / 2**20
+    return sizes
 
 
 def main(minutes=20.0):
@@ -48,17 +58,12 @@ def main(minutes=20.0):
         ):
             worker, client, began = firm.add(), redis.Redis.from_url(store.url), time.monotonic()
             closes = shown = 0
-            print("minute  closes  monitor MB  Redis MB")
+            print("minute  closes  monitor MB  Redis: records MB  logs MB  other MB")
             while shown <= 10:
                 if (time.monotonic() - began) / 60 >= shown * minutes / 10:
-                    sizes = (
-                        worker.metric("wattrisk_process_resident_memory_bytes"),
-                        client.info()["used_memory"],
-                    )
-                    monitor_mb, redis_mb = (size / 2**20 for size in sizes)
-                    print(
-                        f"{shown * minutes / 10:6.1f}{closes:8}{monitor_mb:12.1f}{redis_mb:10.1f}", flush=True
-                    )
+                    own = worker.metric("wattrisk_process_resident_memory_bytes") / 2**20
+                    row = shown * minutes / 10, closes, own, *_megabytes(client, firm.namespace)
+                    print("{:6.1f}{:8}{:12.1f}{:19.2f}{:9.2f}{:10.2f}".format(*row), flush=True)
                     shown += 1
                 for batch in _day_batches(chance, day := calendar.after(day), calendar, versions):
                     worker.send(*batch)

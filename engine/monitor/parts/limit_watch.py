@@ -6,34 +6,29 @@ from hashlib import sha256
 from typing import Any
 
 import numpy as np
-from msgspec import Struct, convert, field, json
+from msgspec import Struct, field, json
 
 from engine.arrays import known
 from engine.delivery.trading_days import iso_time
-from engine.errors import InputError
 from engine.limits.causes import causing_trades
 from engine.limits.incidents import Crossing
 from engine.limits.limit import Limit
 from engine.limits.readings import Gauges, Reading
-from engine.limits.records import Breach, Change, Increase, LimitUse
-from engine.limits.register import SYSTEM, Actor, Register
-from engine.limits.stress_limits import check_scenario
+from engine.limits.records import LimitUse
+from engine.limits.register import SYSTEM, Actor
 from engine.limits.wording import one_line, standing_of
 from engine.monitor.audit_trail import AuditTrail
 from engine.monitor.breach_log import BreachLog
 from engine.monitor.core import Monitor
+from engine.monitor.limit_log import LimitLog
 from engine.monitor.part import Part
 from engine.monitor.shares import Findings, Share
 from engine.monitor.steps import Command
 from engine.monitor.table import Table
-from engine.portfolio.books import FIRM
 from engine.portfolio.positions import PositionChange
 from engine.risk.holdings import Scope
 
-__all__ = ["PART", "Breach", "LimitUse", "LimitWatch"]
-
 ESCALATE_AFTER_SECONDS = 900.0
-FILE = "limits file"
 
 
 class _Watch(Struct):
@@ -55,35 +50,17 @@ class LimitWatch(Part):
         self.audit = AuditTrail(monitor)
         self.log = BreachLog(monitor, self.audit)
         self.breaches = self.log.breaches
-        self.register = Register(
-            monitor.table("limits-filed", Limit),
-            monitor.table("limits", Limit),
-            monitor.table("limit-increases", Increase),
-            monitor.table("limit-changes", Change),
-            self._record,
-        )
+        self.changes = LimitLog(monitor, self.audit)
+        self.register = self.changes.register
         self._watches: Table[_Watch] = monitor.table("limit-states", _Watch)
         self._policy: Table[float] = monitor.table("limit-policy", float)
-        self._file: Table[str] = monitor.table("limit-file", str)
         self._recent: list[PositionChange] = []
         self._tightened: set[str] = set()
-        self._quiet = not self._file
-        # A monitor that is rebuilt after a fault is given its first limits again, which may be outdated.
-        digest = sha256(json.encode(monitor.configured_limits)).hexdigest()
-        if monitor.configured_limits and digest not in self._file:
-            self._file[digest] = "started with"
-            self.register.load(monitor.configured_limits, Actor(FILE))
-        self._quiet = False
         self._take_stock()
 
     @property
     def escalate_after_seconds(self) -> float:
         return self._policy.get("escalate_after_seconds", ESCALATE_AFTER_SECONDS)
-
-    @property
-    def file_refusal(self) -> str | None:
-        """Why the limits file, as it is now, was refused."""
-        return self._file.get("refusal")
 
     def scopes(self) -> Sequence[Scope]:
         return [limit.scope for _, limit in sorted(self.register.standing.items())]
@@ -165,57 +142,16 @@ class LimitWatch(Part):
             case "escalate":
                 return log.escalate(given["id"], self.escalate_after_seconds, actor)
             case "refuse":
-                return self._refuse_file(given["reason"], actor)
+                return self.changes.refuse_file(given["reason"], actor)
             case "configure":
                 self._policy["escalate_after_seconds"] = given["escalate_after_seconds"]
                 return None
         scopes = set(self.scopes())
-        result = self._change_limits(command, actor)
+        result = self.changes.carry_out(command, actor)
         if set(self.scopes()) != scopes:
             self.monitor.rebuild()
         self._take_stock()
         return result
-
-    def _change_limits(self, command: Command, actor: Actor) -> Any:
-        given, register, now = command.arguments, self.register, self.monitor.now
-        match command.action:
-            case "load":
-                limits = convert(given["limits"], list[Limit])
-                try:
-                    for limit in limits:
-                        check_scenario(limit, self.monitor.settings)
-                except InputError as error:
-                    return self._refuse_file(str(error), actor)
-                self._file.pop("refusal", None)
-                return register.load(limits, actor)
-            case "expire":
-                return register.expire(now, actor)
-            case "propose":
-                new = None if given["new"] is None else convert(given["new"], Limit)
-                if new is not None:
-                    check_scenario(new, self.monitor.settings)
-                return register.propose(given["id"], given["limit"], new, given["reason"], actor)
-            case "propose_increase":
-                terms = given["limit"], given["threshold"], given["until"], given["reason"]
-                return register.propose_increase(given["id"], *terms, actor, now)
-            case "approve":
-                return register.approve(given["id"], given["comment"], actor, now)
-            case "reject":
-                return register.reject(given["id"], given["comment"], actor)
-        return super().command(command)
-
-    def _refuse_file(self, reason: str, actor: Actor) -> None:
-        if self.file_refusal != reason:
-            self._file["refusal"] = reason
-            self.audit.add(actor, "file refused", FIRM, "", None, reason)
-            message = f"the limits file was refused, and the running limits stay: {reason}"
-            self.monitor.notify("limit", "file refused", "warning", FIRM, one_line(message))
-
-    def _record(self, actor: Actor, action: str, limit: Limit, change: str | None, text: str) -> None:
-        self.audit.add(actor, action, limit.book, limit.id, change, text)
-        if not self._quiet:
-            message = one_line(f"{limit.book}: {limit.id}: {action} ({actor.name}): {text}")
-            self.monitor.notify("limit", action, "info", limit.book, message, limit=limit.id, change=change)
 
     def _take_stock(self) -> None:
         """Find the limits in force, and until when that holds."""

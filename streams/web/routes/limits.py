@@ -90,7 +90,7 @@ async def get_limits(request: web.Request) -> web.Response:
         LimitList(
             [use for use in watch.uses() if caller.sees(use.book)],
             [LimitTerms(**_terms(limit)) for limit in others if caller.sees(limit.book)],
-            watch.file_refusal if caller.sees_all else None,
+            watch.changes.file_refusal if caller.sees_all else None,
         )
     )
 

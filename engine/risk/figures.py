@@ -1,0 +1,69 @@
+"""VaR and ES from a table of scenario P&L, recalculated for the rows that have changed."""
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.models.measures import empirical_figures
+from engine.models.model import Model
+from engine.risk.coverage import Coverage
+from engine.risk.fits import BookFits
+from engine.risk.sheet import Sheet
+
+_MOST_CONFIDENCES = 16
+
+
+class BookFigures:
+    """It keeps its sheets in `sheets`, where the table's owner marks the rows that change."""
+
+    def __init__(self, model: Model, coverage: Coverage, fits: BookFits | None, sheets: list[Sheet]) -> None:
+        self._model, self._coverage, self._fits, self._sheets = model, coverage, fits, sheets
+        self._places: dict[float, tuple[Sheet, tuple[float, ...], int]] = {}
+        self._fits_version = 0
+
+    def var_es(self, pnl: Floats, confidence: float, rows: Ints | None) -> Floats:
+        if self._fits and self._fits.version != self._fits_version:
+            self._fits_version = self._fits.version
+            self._drop_sheets()
+        sheet, confidences, place = self._places.get(confidence) or self._add(confidence)
+        if (sheet.outdated or sheet.table.shape[1] < len(pnl)) and (due := sheet.due(len(pnl), rows)):
+            self._fill(sheet.table.T, pnl, confidences, due)
+        figures = sheet.table[place : place + 2]
+        return figures if rows is None else figures.take(rows, axis=1)
+
+    def _add(self, confidence: float) -> tuple[Sheet, tuple[float, ...], int]:
+        if len(self._places) >= _MOST_CONFIDENCES:
+            self._drop_sheets()
+        shared: tuple[float, ...] = (confidence,)
+        if self._model.empirical:
+            # One selection of the worst scenarios serves every confidence, so they share a sheet.
+            shared += tuple(self._places)
+            self._drop_sheets()
+        self._sheets.append(sheet := Sheet(2 * len(shared)))
+        self._places |= {one: (sheet, shared, 2 * place) for place, one in enumerate(shared)}
+        return self._places[confidence]
+
+    def _drop_sheets(self) -> None:
+        for sheet in {sheet for sheet, _, _ in self._places.values()}:
+            self._sheets.remove(sheet)
+        self._places = {}
+
+    def _fill(self, by_row: Floats, pnl: Floats, confidences: tuple[float, ...], rows: list[int]) -> None:
+        if usable := self._coverage.usable:
+            alike: dict[bytes, list[int]] = {}
+            for row in filter(usable.__contains__, rows):
+                alike.setdefault(usable[row].tobytes(), []).append(row)
+            for group in alike.values():
+                by_row[group] = self._measure(group, pnl[group][:, usable[group[0]]], confidences)
+            rows = [row for row in rows if row not in usable]
+        if rows:
+            at = np.array(rows)
+            by_row[at] = self._measure(rows, pnl if len(at) == len(pnl) else pnl.take(at, 0), confidences)
+
+    def _measure(self, rows: list[int], pnl: Floats, confidences: tuple[float, ...]) -> Floats:
+        if pnl.shape[1] < self._coverage.needed:
+            return np.full((len(rows), 2 * len(confidences)), np.nan)
+        if self._model.empirical:
+            return empirical_figures(pnl, confidences)
+        if self._fits is None:
+            return np.array(self._model.var_es(pnl, confidences[0])).T
+        return np.array([self._fits.var_es(*book, confidences[0]) for book in zip(rows, pnl, strict=True)])
