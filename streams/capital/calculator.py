@@ -81,7 +81,10 @@ class Calculator:
             await asyncio.sleep(0)
         self._sent = market
         length = int.from_bytes(await child.stdout.readexactly(_LENGTH_BYTES))
-        return cast(tuple[object, str | None], pickle.loads(await child.stdout.readexactly(length)))
+        answer: tuple[object, str | None] = pickle.loads(await child.stdout.readexactly(length))
+        # Freeing the job's tables takes as long again, so let events in before that.
+        await asyncio.sleep(0)
+        return answer
 
     async def _end_if_starved(self, child: Process) -> None:
         # A process can't be given a higher priority again without privileges.
