@@ -46,13 +46,13 @@ class PriceLog:
 
     def add(self, day: date, quotes: Mapping[str, Quote]) -> dict[str, Quote]:
         """File quotes under an open or later day; return those that are their instrument's newest."""
-        kept, latest, newest = self._table.get(day.isoformat(), {}), self._latest, {}
-        for name, quote in quotes.items():
-            last = latest.get(name)
-            if last is None or quote[0] >= last[0]:
-                kept[name] = latest[name] = newest[name] = quote
-            elif name not in kept or quote[0] >= kept[name][0]:
+        kept, latest, newest = self._table.get(day.isoformat(), {}), self._latest, dict(quotes)
+        for name in [name for name, quote in quotes.items() if quote[0] < latest.get(name, quote)[0]]:
+            quote = newest.pop(name)
+            if quote[0] >= kept.get(name, quote)[0]:
                 kept[name] = quote
+        kept.update(newest)
+        latest.update(newest)
         self._table[day.isoformat()] = kept
         return newest
 

@@ -21,7 +21,7 @@ ALWAYS = 0
 """The day of a trade with no time: it is held throughout."""
 
 
-class Deal(Struct, frozen=True):
+class Deal(Struct, frozen=True, gc=False):
     """A trade's terms. A positive quantity is long."""
 
     book: str
@@ -66,7 +66,7 @@ class Deal(Struct, frozen=True):
         )
 
 
-class Trade(Struct, frozen=True):
+class Trade(Struct, frozen=True, gc=False):
     """One version of a trade. With no deal it is a cancellation."""
 
     id: str

@@ -8,11 +8,12 @@ aiokafka's, is in this file.
 import asyncio
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import chain, dropwhile, islice
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import TopicPartition
-from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.consumer.fetcher import Fetcher, FetchResult
 from aiokafka.errors import CorruptRecordException
 from faust import Schema
 from faust.transport.drivers import aiokafka as driver
@@ -20,12 +21,31 @@ from faust.types import TP
 from faust.types.tuples import ConsumerMessage
 
 _FETCH_WAIT_MS = 100
+_FRESH_WAIT_MS = 3
+
+
+@dataclass
+class Records:
+    """Some of one partition's records, by column."""
+
+    offsets: list[int] = field(default_factory=list)
+    sent_at: list[int] = field(default_factory=list)
+    values: list[Any] = field(default_factory=list)
+    """Bytes, or None for a record with no value."""
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def extend(self, later: "Records") -> None:
+        self.offsets += later.offsets
+        self.sent_at += later.sent_at
+        self.values += later.values
 
 
 class Fetch(NamedTuple):
     """Records by partition, each partition's position and end after them, and a flag to set when done."""
 
-    records: Mapping[TopicPartition, list[Any]]
+    records: Mapping[TopicPartition, Records]
     positions: Mapping[TopicPartition, tuple[int, int | None]]
     epoch: int
     done: asyncio.Event
@@ -47,7 +67,7 @@ class WholeFetches(Schema[Any, Any]):
 
 
 class PlainRecords:
-    """One partition's part of a fetch response, read as the records that its batches hold.
+    """One partition's part of a fetch response, read straight from its batches.
 
     aiokafka's own reader copies each record into another object, which costs more than decoding it.
     Like Faust's consumer, this reads uncommitted: it skips a transaction's markers and nothing else.
@@ -59,18 +79,22 @@ class PlainRecords:
         # The first batch may begin before the offset that was asked for.
         self._records = dropwhile(lambda record: record.offset < start, chain.from_iterable(self._batches()))
 
-    def getall(self, max_records: int | None = None) -> list[Any]:
+    def getall(self, max_records: int | None = None) -> Records:
         """Take records, and move the partition's position past them. A damaged batch moves nothing."""
-        response = self._response
+        response, records = self._response, Records()
         if not response.has_more() or not response.check_assignment(response._topic_partition):
-            return []
+            return records
         try:
-            records = list(islice(self._records, max_records))
+            offsets, sent_at, values = records.offsets, records.sent_at, records.values
+            for record in islice(self._records, max_records):
+                offsets.append(record.offset)
+                sent_at.append(record.timestamp)
+                values.append(record.value)
         except Exception:
             response._partition_records = None
             raise
         more = len(records) == max_records
-        self._place.next_fetch_offset = records[-1].offset + 1 if more else self._end
+        self._place.next_fetch_offset = records.offsets[-1] + 1 if more else self._end
         response._update_position()
         if not more:
             # Breaking the cycle frees the response's bytes now, and not at a later collection.
@@ -100,6 +124,14 @@ class FetchConsumer(driver.Consumer):
     """Its aiokafka consumer lives on another thread; every call to it goes through `call_thread`."""
 
     reader: Reader
+    _asking = False
+
+    def _new_consumer_thread(self) -> Any:
+        # The same kind of loop as the monitor's, which is a faster one than Faust would choose.
+        loop = type(self.loop)()
+        thread = driver.AIOKafkaConsumerThread(self, loop=self.loop, thread_loop=loop, beacon=self.beacon)
+        thread._close_thread_loop_on_stop = True
+        return thread
 
     @property
     def _kafka(self) -> Any:
@@ -166,28 +198,49 @@ class FetchConsumer(driver.Consumer):
         async def seek() -> None:
             fetcher = self._kafka._fetcher
             fetcher._fetch_max_wait_ms, fetcher._records = _FETCH_WAIT_MS, Responses()
+            fetcher._get_actions_per_node = self._fetcher_actions
             for partition, offset in offsets.items():
                 self._kafka.seek(partition, offset)
 
         await self._call(seek())
 
     async def fetch(self, wanted: Collection[TopicPartition], wait_seconds: float, epoch: int) -> Fetch:
-        async def fetch() -> tuple[Any, Any]:
-            kafka = self._kafka
-            records = await kafka.getmany(*wanted, timeout_ms=1000 * wait_seconds) if wanted else {}
-            assignment = kafka._subscription.subscription.assignment
-            states = {partition: assignment.state_value(partition) for partition in assignment.tps}
-            return records, {
-                partition: (state._position or 0, state.highwater) for partition, state in states.items()
-            }
-
-        records, positions = await self._call(fetch())
+        records, positions = await self._call(self._fetch(wanted, 1000 * wait_seconds))
         return Fetch(records, positions, epoch, asyncio.Event())
+
+    async def _fetch(self, wanted: Collection[TopicPartition], wait_ms: float) -> tuple[Any, Any]:
+        kafka = self._kafka
+        assignment = kafka._subscription.subscription.assignment
+        self._asking = True
+        kafka._fetcher._notify(kafka._fetcher._wait_consume_future)
+        try:
+            records = await kafka.getmany(*wanted) if wanted else {}
+            # What lay ready may be as old as the last batch. Asking again takes in all that came since.
+            if wanted and not (records and _is_behind(assignment)):
+                fresh = await kafka.getmany(*wanted, timeout_ms=_FRESH_WAIT_MS if records else wait_ms)
+                for partition, later in fresh.items():
+                    records.setdefault(partition, Records()).extend(later)
+        finally:
+            self._asking = False
+        if not assignment.active:
+            return {}, {}
+        states = {partition: assignment.state_value(partition) for partition in assignment.tps}
+        return records, {partition: (s._position or 0, s.highwater) for partition, s in states.items()}
+
+    def _fetcher_actions(self, assignment: Any) -> tuple[Any, ...]:
+        # Only a backlog is fetched in advance. At the log's end, that would bring just a few records.
+        fetches, *others = Fetcher._get_actions_per_node(self._kafka._fetcher, assignment)
+        return fetches if self._asking or _is_behind(assignment) else [], *others
 
     async def _call(self, coroutine: Any) -> Any:
         return await asyncio.wrap_future(
             asyncio.run_coroutine_threadsafe(coroutine, self._thread.thread_loop)
         )
+
+
+def _is_behind(assignment: Any) -> bool:
+    states = map(assignment.state_value, assignment.tps)
+    return any((state._position or 0) < (state.highwater or 0) for state in states)
 
 
 def use_fetch_consumer(app: Any, reader: Reader) -> None:

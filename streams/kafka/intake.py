@@ -4,9 +4,8 @@ import asyncio
 import logging
 import time
 import uuid
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
@@ -14,7 +13,7 @@ from aiokafka.errors import KafkaError
 from engine.errors import InputError
 from streams.config.options import Config
 from streams.events import REFUSED, Event, EventDecoder, Origin
-from streams.kafka.consumer import Fetch, FetchConsumer
+from streams.kafka.consumer import Fetch, FetchConsumer, Records
 from streams.kafka.merge import Merge, Partition
 from streams.kafka.topics import topic
 from streams.ledger import Ledger
@@ -171,12 +170,15 @@ class Intake:
         return {tp: self._merge.partitions[label(tp)] for tp in self._assigned} if self._merge else {}
 
     async def _wait_for_writer(self) -> None:
-        if (merge := self._merge) is None or (not self._received.is_set() and not merge.closing):
+        # Only a backlog is read ahead. Otherwise the later a fetch is made, the more of the news it holds;
+        # and other workers may hear that these partitions wait at a close only once all before it is stored.
+        if (merge := self._merge) is None:
             return
-        if self._ahead >= _READ_AHEAD or merge.closing or all(p.full for p in merge.partitions.values()):
+        ahead = merge.behind and not merge.closing
+        room = self._ahead < _READ_AHEAD and not all(p.full for p in merge.partitions.values())
+        if self._received.is_set() and not (ahead and room):
             await self._taken.wait()
-        if merge.closing:
-            # Other workers may hear that these partitions wait at a close only once all before it is stored.
+        if not ahead:
             async with self._turn:
                 pass
 
@@ -239,23 +241,19 @@ class Intake:
                 merge.partitions[name].stored = offset
             await self._pace(receipt.number)
 
-    def _decode(self, name: str, records: list[Any]) -> tuple[list[Event], Iterable[int], list[int]]:
-        values = [record.value for record in records]
+    def _decode(self, name: str, records: Records) -> tuple[list[Event], list[int], list[int]]:
+        offsets, values = records.offsets, records.values
         if all(values) and b"\n" not in b"".join(values):
-            first, last = records[0].offset, records[-1].offset
-            gapless = last - first + 1 == len(records)
-            offsets = range(first, last + 1) if gapless else [record.offset for record in records]
             events = self._decoder.decode_each(zip(offsets, values, strict=True), name)
-            after = range(first + 1, last + 2) if gapless else [offset + 1 for offset in offsets]
-            return events, after, [record.timestamp for record in records]
+            return events, [*offsets[1:], offsets[-1] + 1], records.sent_at
         events, resume, sent_at = [], [], []
-        for record in records:
-            empty = (0.0, REFUSED, "the record is empty", Origin(name, record.offset, b""))
-            lines = self._decoder.decode_lines(record.value or b"", f"{name}:{record.offset}") or [empty]
+        for offset, timestamp, value in zip(offsets, records.sent_at, values, strict=True):
+            empty = (0.0, REFUSED, "the record is empty", Origin(name, offset, b""))
+            lines = self._decoder.decode_lines(value or b"", f"{name}:{offset}") or [empty]
             events += lines
             # A restart in the middle of a record reads all of it again; its events still count once.
-            resume += [record.offset] * (len(lines) - 1) + [record.offset + 1]
-            sent_at += [record.timestamp] * len(lines)
+            resume += [offset] * (len(lines) - 1) + [offset + 1]
+            sent_at += [timestamp] * len(lines)
         return events, resume, sent_at
 
 

@@ -1,7 +1,6 @@
 """Merges partitions by event time, so that a backlog is replayed as it happened."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import compress, repeat
 from operator import gt, itemgetter
@@ -35,7 +34,7 @@ class Partition:
     reached: float = -math.inf
     """The event time that it has been read up to."""
 
-    def extend(self, events: list[Event], resume: Iterable[int], sent_at: list[int], now: float) -> None:
+    def extend(self, events: list[Event], resume: list[int], sent_at: list[int], now: float) -> None:
         latest = max(map(itemgetter(0), events))
         self.reached = max(self.reached, latest) if self.events else latest
         if CLOSE in map(itemgetter(1), events):
@@ -68,6 +67,8 @@ class Partition:
 class Merge:
     """Releases an event only when no partition that is behind can hold an earlier one.
 
+    A backlog is released in whole seconds where it can be, as each part of one costs an evaluation.
+
     A close is released when every partition has been read to where its end was just after the
     close arrived. Until then nothing of a later day is.
     """
@@ -83,6 +84,11 @@ class Merge:
     def closing(self) -> bool:
         """Whether a close has been read and not yet released."""
         return any(partition.closes for partition in self.partitions.values())
+
+    @property
+    def behind(self) -> bool:
+        """Whether Kafka is known to hold more."""
+        return any(partition.position < partition.end for partition in self.partitions.values())
 
     def barrier_due(self) -> float | None:
         """When the partitions' ends must next be looked up, if a close is waiting for that."""
@@ -106,7 +112,11 @@ class Merge:
         offsets: dict[str, int] = {}
         while True:
             first = self._first_close()
-            behind = [p.reached for p in self.partitions.values() if p.position < p.end]
+            behind = [
+                p.reached if first or p.full else _before_its_second(p.reached)
+                for p in self.partitions.values()
+                if p.position < p.end
+            ]
             moment = min([first[1].event[0] if first else math.inf, *behind])
             for name, partition in self.partitions.items():
                 events += self._pop(name, partition.up_to(moment), offsets)
@@ -158,3 +168,7 @@ class Merge:
         events, offsets[name] = partition.events[:count], partition.resume[count - 1]
         del partition.events[:count], partition.resume[:count], partition.sent_at[:count]
         return events
+
+
+def _before_its_second(moment: float) -> float:
+    return math.nextafter(moment // 1, -math.inf) if math.isfinite(moment) else moment

@@ -46,7 +46,11 @@ def response(raw, start, plain):
 def read(raw, start, most, plain):
     (result, state), reads = response(raw, start, plain), []
     while result.has_more():
-        reads.append(([(r.offset, r.timestamp, r.value) for r in result.getall(most)], state.position))
+        got = result.getall(most)
+        if plain:
+            reads.append((list(zip(got.offsets, got.sent_at, got.values, strict=True)), state.position))
+        else:
+            reads.append(([(r.offset, r.timestamp, r.value) for r in got], state.position))
     return reads
 
 
@@ -77,10 +81,10 @@ def test_a_damaged_batch_is_an_error_and_nothing_is_skipped():
     result, state = response(good + batch(end, [b"second"])[0].replace(b"second", b"secant"), 0, plain=True)
     with pytest.raises(CorruptRecordException):
         result.getall(10)
-    assert (result.getall(10), state.position) == ([], 0)
+    assert (len(result.getall(10)), state.position) == (0, 0)
 
 
 def test_a_response_from_before_a_seek_is_dropped():
     result, state = response(batch(0, [b"a", b"b"])[0], 0, plain=True)
     state.position = 1
-    assert (result.getall(10), result.has_more(), state.position) == ([], False, 1)
+    assert (len(result.getall(10)), result.has_more(), state.position) == (0, False, 1)

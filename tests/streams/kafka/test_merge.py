@@ -1,5 +1,5 @@
 from streams.events import CLOSE, TICK
-from streams.kafka.merge import Merge, Partition
+from streams.kafka.merge import MAX_BUFFERED, Merge, Partition
 
 
 def partition(events, end=None, sent_at=None):
@@ -18,9 +18,22 @@ def times(events):
 
 
 def test_nothing_overtakes_a_partition_that_is_behind():
-    merge = Merge({"a": partition([tick(1), tick(5), tick(9)]), "b": partition([tick(6)], end=3)})
+    merge = Merge({"a": partition([tick(1), tick(5), tick(9)]), "b": partition([tick(6), tick(7)], end=3)})
     events, offsets = merge.take()
     assert (times(events), offsets) == ([1, 5, 6], {"a": 2, "b": 1})
+
+
+def test_a_backlog_is_released_in_whole_seconds_and_its_end_at_once():
+    merge = Merge({"a": partition([tick(5.9), tick(6.0), tick(6.1)]), "b": partition([tick(6.5)], end=2)})
+    assert times(merge.take()[0]) == [5.9]
+    merge.partitions["b"].extend([tick(6.7)], [2], [0], now=1.0)
+    merge.partitions["b"].position = 2
+    assert times(merge.take()[0]) == [6.0, 6.1, 6.5, 6.7]
+
+
+def test_a_second_that_fills_the_buffer_is_released_in_parts():
+    merge = Merge({"a": partition([tick(6.5)] * MAX_BUFFERED, end=2 * MAX_BUFFERED)})
+    assert merge.take()[1] == {"a": MAX_BUFFERED}
 
 
 def test_a_close_waits_for_every_partition_and_holds_back_later_days():
