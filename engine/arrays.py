@@ -17,11 +17,13 @@ def grown(array: _Array, *shape: int) -> _Array:
     """Return `array`, or a zero-padded copy with room to spare if it is smaller than `shape`."""
     if all(have >= need for have, need in zip(array.shape, shape, strict=False)):
         return array
-    padding = [(0, 0)] * array.ndim
+    sizes = list(array.shape)
     for axis, need in enumerate(shape):
-        if need > array.shape[axis]:
-            padding[axis] = (0, need + need // 4 + 4 - array.shape[axis])
-    return np.pad(array, padding)  # type: ignore[return-value]
+        if need > sizes[axis]:
+            sizes[axis] = need + need // 4 + 4
+    larger = np.zeros(sizes, array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger  # type: ignore[return-value]
 
 
 def chosen(rows: Ints | None) -> Ints | slice:

@@ -14,6 +14,10 @@ def quoted(text: object) -> str:
     return shown if len(shown) <= 100 else shown[:97] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return "; did you mean 'x'?" when a choice is close to `word`, else nothing."""
     by_lower = {choice.lower(): choice for choice in choices}

@@ -22,6 +22,7 @@ from engine.registry import collect
 from engine.risk.batch import last_trading_day
 from engine.risk.settings import Settings
 from streams.config.options import Config
+from streams.memory import release_memory
 from streams.runtime import Runtime
 from streams.services.alerts import enrol_receivers
 from streams.store.connection import STORE_ERRORS, Store
@@ -147,6 +148,7 @@ async def _load(runtime: Runtime, inputs: Inputs) -> None:
             await runtime.ledger.load(inputs.trades)
         inputs.history = inputs.trades = None
         await runtime.risk.load()
+        release_memory()
         await runtime.lease.renew()
         runtime.decoder.follow(runtime.monitor.engine)
     except STORE_ERRORS as error:

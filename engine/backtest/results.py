@@ -20,6 +20,7 @@ from engine.backtest.record import (
     exceeded,
 )
 from engine.backtest.scores import ShortfallTest, acerbi_szekely, pinball_loss
+from engine.errors import counted
 from engine.portfolio.books import tree_order
 
 PASS, FAIL, TOO_SHORT, NOT_APPLICABLE = "pass", "fail", "too few days", "not applicable"
@@ -96,7 +97,7 @@ def _judge(book: str, model: str, rows: Mapping[date, BookDay]) -> Iterator[Back
         }
         verdict, reason = _verdict(*count, kupiec, conditional)
         if missing := len(left_out.get(MISSING, ())):
-            reason += f"; {missing:,} more day(s) lack a VaR or a P&L"
+            reason += f"; there is no VaR or no P&L on {counted(missing, 'more day')}"
         yield Backtest(
             book=book,
             model=model,
@@ -124,7 +125,7 @@ def _verdict(
     if kupiec is None or conditional is None:
         return NOT_APPLICABLE, "fewer than two days could be measured"
     expected = days * (1 - confidence)
-    count = f"{exceptions:,} exception(s) in {days:,} days, against {expected:,.1f} expected"
+    count = f"{counted(exceptions, 'exception')} in {days:,} days, against {expected:,.1f} expected"
     if conditional.p >= SIGNIFICANCE:
         if days < YEAR_DAYS:
             return TOO_SHORT, f"{count}; a pass needs {YEAR_DAYS} days"

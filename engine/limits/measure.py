@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 from engine.arrays import Floats, Ints
 from engine.registry import collect
 from engine.risk.live import RiskEngine
-
-_Part = TypeVar("_Part")
 
 
 class Basis(NamedTuple):
@@ -28,7 +26,7 @@ class Standing(Protocol):
     @property
     def engine(self) -> RiskEngine: ...
 
-    def part(self, kind: type[_Part]) -> _Part: ...
+    def supplied(self, basis: Basis, rows: Ints) -> Floats: ...
 
 
 @dataclass(frozen=True)

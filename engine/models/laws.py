@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
-from scipy.optimize import minimize
 from scipy.special import digamma, gammaln, kve, stdtrit
 
 from engine.arrays import Floats
@@ -192,6 +191,9 @@ def _maximised(
     if 3 * np.unique(sample, return_counts=True)[1].max() > len(sample):
         raise FitError("more than a third of the changes are the same, so no density describes them")
     options = {"ftol": tolerance, "gtol": 1e-8, "maxiter": 400}
+    # Importing the optimiser takes half a second, which only a fit should cost.
+    from scipy.optimize import minimize
+
     found = minimize(misfit, guess, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     slope = np.abs(np.clip(found.x - found.jac, *np.array(bounds).T) - found.x).max()
     if not (np.isfinite(found.fun) and (found.success or slope < _FLAT_SLOPE)):

@@ -5,9 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, TypeVar, cast
 
+from engine.arrays import Floats, Ints
 from engine.delivery.instruments import Power
 from engine.delivery.trading_days import iso_time
+from engine.errors import counted
 from engine.limits.limit import Limit
+from engine.limits.measure import Basis
 from engine.market.history import History
 from engine.market.pricer import Quote
 from engine.monitor.part import Part
@@ -62,6 +65,12 @@ class Monitor:
 
     def part(self, kind: type[_Part]) -> _Part:
         return cast(_Part, self._parts[cast(type[Part], kind).name])
+
+    def supplied(self, basis: Basis, rows: Ints) -> Floats:
+        """A limit measure that one of the parts calculates."""
+        return next(part for part in self._parts.values() if part.supplies == basis.measure).figures(
+            basis, rows
+        )
 
     def apply(self, step: Step) -> Any:
         """Apply a step, and return the result of its command if it has one."""
@@ -165,7 +174,9 @@ class Monitor:
         self.prices.restore(self._stored_day("closing_from"), self.as_of)
         self.rebuild()
         for day, instruments in sorted(corrections.items()):
-            message = f"late ticks changed {len(instruments)} price(s) of {day}, first {instruments[0]}"
+            message = (
+                f"late ticks changed {counted(len(instruments), 'price')} of {day}, first {instruments[0]}"
+            )
             self.notify(
                 "restatement", "prices", "warning", FIRM, message, date=day, instruments=instruments[:100]
             )

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from engine.arrays import Floats, Ints
 from engine.errors import InputError, quoted
+from engine.limits.measure import Basis
 from engine.monitor.shares import Findings, Share
 from engine.monitor.steps import Command
 from engine.portfolio.positions import PositionChange
@@ -25,6 +29,8 @@ class Part:
     name: ClassVar[str]
     order: ClassVar[int] = 50
     """Parts are called in this order."""
+    supplies: ClassVar[str | None] = None
+    """A limit measure whose `figures` it gives."""
 
     def __init__(self, monitor: "Monitor") -> None:
         self.monitor = monitor
@@ -44,6 +50,10 @@ class Part:
 
     def conclude(self, findings: Findings) -> None:
         """Act on the findings for all books, some of which other workers may have measured."""
+
+    def figures(self, basis: Basis, rows: Ints) -> Floats:
+        """The measure that it `supplies`, for some engine rows; NaN where unknown."""
+        return np.full(len(rows), np.nan)
 
     def closing(self, day: date) -> None:
         """`day` is about to close. `monitor.as_of` and the history are still the last close's."""

@@ -105,7 +105,8 @@ class Holdings:
         return set().union(*(self._changes[-back][0] for back in range(1, count + 1))), None
 
     def touched_by(self, changes: Sequence[PositionChange]) -> list[int]:
-        routes = (self._route(c.key.book, self._market(c.key.instrument)) for c in changes)
+        pairs = {(change.key.book, self._market(change.key.instrument)) for change in changes}
+        routes = (self._routes.get(pair) or self._route(*pair) for pair in sorted(pairs))
         return sorted({row for route in routes for _, members in route for row in members})
 
     @contextmanager
@@ -245,8 +246,9 @@ class Holdings:
             self._wear[row], self._gross[row] = 0.0, gross
 
     def _market(self, instrument: str) -> str:
-        market = self._markets[instrument] = market_of(self._prices.contract(instrument).instrument)
-        return market
+        if instrument not in self._markets:
+            self._markets[instrument] = market_of(self._prices.contract(instrument).instrument)
+        return self._markets[instrument]
 
     def _route(self, book: str, market: str) -> list[tuple[Days | None, list[int]]]:
         books = lineage(book)

@@ -67,17 +67,13 @@ class RiskEngine:
     def trial(self, changes: Sequence[PositionChange]) -> Iterator[None]:
         """Book `changes` for the length of a `with` block, then take them out exactly."""
         books, current = self._books, [one for one in FOLLOWERS.get(self.holdings, ()) if one.is_priced]
-        for change in changes:
-            self.prices.contract(change.key.instrument)
-            for book in lineage(change.key.book):
-                self.row(book)
         rows = self.holdings.touched_by(changes)
         # Taking trades out again would leave rounding behind, so rows that anyone has seen are put back.
         with ExitStack() as stack:
             for scenarios in current:
                 stack.callback(scenarios.keep(rows))
             stack.enter_context(self.holdings.trial(changes, self.as_of.toordinal()))
-            self._books = books | {book for change in changes for book in lineage(change.key.book)}
+            self._books = books | {self.holdings.scopes[row].book for row in rows}
             stack.callback(setattr, self, "_books", books)
             yield
 

@@ -88,7 +88,7 @@ class CloseSnapshot(Job[dict[str, Closing]]):
 
 
 def _copies(monitor: Monitor, *names: str) -> dict[str, Tallies]:
-    return {name: monitor.table(name, Tally)._rows.copy() for name in names}
+    return {name: monitor.table(name, Tally).copy() for name in names}
 
 
 def _past(monitor: Monitor) -> Past:

@@ -25,10 +25,6 @@ def amount(value: float | None, decimals: int = 2) -> str:
     return UNKNOWN if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def table(title: str | None, *columns: str, text_columns: int = 1) -> Table:
     """A table whose first `text_columns` are left-aligned. A figure wraps before it is ever cut."""
     made = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)

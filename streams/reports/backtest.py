@@ -7,6 +7,7 @@ from itertools import groupby
 from engine.backtest.coverage import AMBER, GREEN, RED, SIGNIFICANCE, Outcome
 from engine.backtest.record import CONFIDENCES, FLAT, MISSING, UNPRICED
 from engine.backtest.results import FAIL, NOT_APPLICABLE, PASS, Backtest
+from engine.errors import counted
 from streams.config.options import Config
 from streams.reports.charts import Series, chart
 from streams.reports.page import (
@@ -39,7 +40,7 @@ _TESTS = {
     "time_between_independence": "Haas, time between failures",
     "time_between_mixed": "Haas, mixed",
 }
-_LEFT_OUT = {MISSING: "lack a VaR or a P&L", UNPRICED: "had no new price", FLAT: "had no risk"}
+_LEFT_OUT = {MISSING: "lacked a VaR or a P&L", UNPRICED: "had no new price", FLAT: "had no risk"}
 _OPEN_BOOKS = 3
 _METHOD = (
     "Each day's VaR is frozen at the close before, from prices up to that close. An exception is a day on "
@@ -123,7 +124,7 @@ def _book(results: Sequence[Backtest], currency: str) -> list[Html]:
         parts.append(_chart(high, low, currency))
         parts += [
             paragraph(
-                f"Under {model}, {len(days):,} day(s) from {days[0]} to {days[-1]} {_LEFT_OUT[status]}."
+                f"Under {model}, {counted(len(days), 'day')} from {days[0]} to {days[-1]} {_LEFT_OUT[status]}."
             )
             for status, days in high.left_out.items()
         ]

@@ -1,9 +1,9 @@
 """Runs full garbage collections when there is much to free, as each pauses the monitor."""
 
 import asyncio
-import gc
 import sys
 
+from streams.memory import release_memory
 from streams.runtime import Runtime
 
 _POLL_SECONDS = 0.25
@@ -16,7 +16,7 @@ async def collect(runtime: Runtime) -> None:
     while True:
         await asyncio.sleep(_POLL_SECONDS)
         if sys.getallocatedblocks() > _GROWTH * blocks:
-            gc.collect()
+            release_memory()
             blocks = sys.getallocatedblocks()
 
 

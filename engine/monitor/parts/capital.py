@@ -6,12 +6,13 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.capital.policy import Policy
 from engine.capital.records import Closing
 from engine.capital.sensitivities import Portfolios, Sensitivities
 from engine.capital.standardised import standardised_charges
 from engine.errors import InputError
+from engine.limits.measure import Basis
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
 from engine.monitor.parts.limit_watch import LimitWatch
@@ -33,7 +34,7 @@ class CapitalClose(Struct, frozen=True):
 class CapitalRecord(Part):
     """It calculates nothing unless a limit asks. The slower approaches run beside the monitor."""
 
-    name = "capital"
+    name = supplies = "capital"
 
     def __init__(self, monitor: Monitor) -> None:
         super().__init__(monitor)
@@ -48,7 +49,10 @@ class CapitalRecord(Part):
         limits = self.monitor.part(LimitWatch).register.standing.values()
         return list(dict.fromkeys(limit.scope for limit in limits if limit.basis.measure == "capital"))
 
-    def limited_charges(self) -> Floats:
+    def figures(self, basis: Basis, rows: Ints) -> Floats:
+        return self._limited_charges()[rows]
+
+    def _limited_charges(self) -> Floats:
         """The standardised charge by engine row; NaN where unknown, or where there is no limit."""
         engine, known = self.monitor.engine, self._sensitivities
         if known is None or known.engine is not engine or known.policy is not self.policy:

@@ -15,7 +15,7 @@ from engine.backtest.quotes import DayQuotes
 from engine.backtest.record import CONFIDENCES, BookDay, Day, Frozen, by_book
 from engine.backtest.walk import engine_at
 from engine.delivery.trading_days import iso_time
-from engine.errors import InputError
+from engine.errors import InputError, counted
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
 from engine.monitor.position_log import RecentPositions
@@ -204,8 +204,8 @@ class DayRecord(Part):
             old = self.table.get(days[0].isoformat()) or Close(days[0], model, OPENING, {}, {})
             self._write(structs.replace(old, frozen=frozen))
             return
-        causes = (late.trades, "late trade(s)"), (late.prices, "corrected price(s)")
-        reason = " and ".join(f"{count} {what}" for count, what in causes if count)
+        causes = (late.trades, "late trade"), (late.prices, "corrected price")
+        reason = " and ".join(counted(count, what) for count, what in causes if count)
         quotes, restated = DayQuotes(history, settings.calendar, days[0], days[-1]), []
         for previous, day in pairwise(days):
             dealt, old = self._positions.dealt(day), self.table[day.isoformat()]

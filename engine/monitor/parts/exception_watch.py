@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from engine.arrays import Floats, Ints
 from engine.backtest.record import exceeded
+from engine.limits.measure import Basis
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
 from engine.monitor.parts.day_record import DayRecord
@@ -12,7 +14,7 @@ from engine.monitor.table import Table
 class ExceptionWatch(Part):
     """It speaks once a day for each book. Only the close decides whether the day is an exception."""
 
-    name = "exceptions"
+    name = supplies = "exceptions"
     order = 21
 
     def __init__(self, monitor: Monitor) -> None:
@@ -23,6 +25,18 @@ class ExceptionWatch(Part):
 
     def passed_today(self, book: str) -> bool:
         return self._told.get(book) == self.monitor.as_of.isoformat()
+
+    def figures(self, basis: Basis, rows: Ints) -> Floats:
+        """Exceptions in the last 250 days. They are counted for whole books, not for a market or period."""
+        assert basis.confidence
+        counts = self.monitor.part(DayRecord).exception_counts(basis.confidence)
+        scopes = (self.monitor.engine.holdings.scopes[row] for row in rows.tolist())
+        return np.array(
+            [
+                np.nan if counts is None or market or period else counts.get(book, 0)
+                for book, market, period in scopes
+            ]
+        )
 
     def evaluate(self) -> None:
         engine, record = self.monitor.engine, self.monitor.part(DayRecord)

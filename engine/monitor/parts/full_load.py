@@ -6,10 +6,11 @@ from typing import Any
 
 from msgspec import convert
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.fullload.book import BookFlows
 from engine.fullload.paths import PathSums
 from engine.fullload.plan import Plan, simulate_plan
+from engine.limits.measure import Basis
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
 from engine.monitor.steps import Command
@@ -24,7 +25,7 @@ class FullLoad(Part):
     simulates it when the command arrives, and a restarted one does so at once.
     """
 
-    name, order = "full-load", 6
+    name, order, supplies = "full-load", 6, "cfar"
 
     def __init__(self, monitor: Monitor) -> None:
         super().__init__(monitor)
@@ -44,8 +45,9 @@ class FullLoad(Part):
             self._flows = BookFlows(self.monitor.engine, self._simulated)
         return self._flows
 
-    def cfar(self, confidence: float) -> Floats:
-        return self.flows.cfar(confidence)
+    def figures(self, basis: Basis, rows: Ints) -> Floats:
+        assert basis.confidence
+        return self.flows.cfar(basis.confidence)[rows]
 
     def notes(self) -> list[str]:
         """What the calibrations had to assume."""

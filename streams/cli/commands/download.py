@@ -9,9 +9,9 @@ import typer
 from msgspec.structs import replace
 
 from engine.delivery.periods import FIRST_YEAR, Days
-from engine.errors import InputError
+from engine.errors import InputError, counted
 from streams.cli import flags
-from streams.cli.output import counted, print_json
+from streams.cli.output import print_json
 from streams.config.load import load_config
 from streams.config.settings import catalog_of
 from streams.files.problems import listed, warn

@@ -11,10 +11,10 @@ from typing import Annotated
 import typer
 
 from engine.delivery.periods import FIRST_YEAR, LAST_YEAR, Days
-from engine.errors import InputError
+from engine.errors import InputError, counted
 from streams.cli import flags
 from streams.cli.client import MonitorClient
-from streams.cli.output import counted, print_json
+from streams.cli.output import print_json
 from streams.config.load import load_config
 from streams.files.replay import Line, replay
 

@@ -112,11 +112,11 @@ def test_a_check_of_the_first_contract_is_unknown_and_then_answered():
     part = live.monitor.part(FullLoad)
     assert not part.wanted()
     with live.monitor.engine.trial(changes):
-        assert np.isnan(part.cfar(0.95)[0])
+        assert np.isnan(part.flows.cfar(0.95)[0])
     simulate(live)
     with live.monitor.engine.trial(changes):
-        assert part.cfar(0.95)[0] > 0
-    assert part.cfar(0.95)[0] == 0
+        assert part.flows.cfar(0.95)[0] > 0
+    assert part.flows.cfar(0.95)[0] == 0
 
 
 def test_with_no_curve_the_figure_is_unknown():
