@@ -124,7 +124,8 @@ def _book(results: Sequence[Backtest], currency: str) -> list[Html]:
         parts.append(_chart(high, low, currency))
         parts += [
             paragraph(
-                f"Under {model}, {counted(len(days), 'day')} from {days[0]} to {days[-1]} {_LEFT_OUT[status]}."
+                f"Under {model}, {counted(len(days), 'day')} from {days[0]} to {days[-1]} "
+                f"{_LEFT_OUT[status]}."
             )
             for status, days in high.left_out.items()
         ]
