@@ -210,7 +210,8 @@ class FetchConsumer(driver.Consumer):
 
     async def _fetch(self, wanted: Collection[TopicPartition], wait_ms: float) -> tuple[Any, Any]:
         kafka = self._kafka
-        assignment = kafka._subscription.subscription.assignment
+        if (assignment := kafka._subscription.subscription.assignment) is None:
+            return {}, {}
         self._asking = True
         kafka._fetcher._notify(kafka._fetcher._wait_consume_future)
         try:
