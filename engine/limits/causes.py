@@ -26,7 +26,7 @@ def causing_trades(standing: Standing, limit: Limit, recent: Sequence[PositionCh
     own = [change for change in recent if change.key in counted]
     if 0 < len(own) <= _MAX_UNDONE:
         with engine.trial([change._replace(tally=change.tally.negated()) for change in own]):
-            if read_limits(standing, [limit])[0].value > limit.threshold:
+            if read_limits(standing, [limit])[0].value > limit.ceiling:
                 return []
     return list(dict.fromkeys(change.trade_id for change in own))
 

@@ -83,6 +83,15 @@ class Limit(Struct, frozen=True):
     def book(self) -> str:
         return self.scope.book
 
+    @property
+    def ceiling(self) -> float:
+        """The highest figure that is no breach: a position exactly at the limit may round a little above."""
+        return _with_rounding(self.threshold)
+
+    @property
+    def warning_level(self) -> float:
+        return _with_rounding(self.threshold * self.warn)
+
     def applies_on(self, day: date) -> bool:
         return (self.valid_from or day) <= day <= (self.valid_to or day)
 
@@ -98,3 +107,7 @@ class Limit(Struct, frozen=True):
             scope.period and f"for {scope.period}",
         ]
         return " ".join(word for word in words if word)
+
+
+def _with_rounding(level: float) -> float:
+    return level * (1 + 1e-11) + 1e-9

@@ -149,9 +149,9 @@ def _effect(limit: Limit, before: float, after: float, cap: float) -> LimitEffec
         verdict, reason = "unknown", f"{limit.book}: the figure of limit {limit.id} is unknown"
     elif after > cap:
         verdict, reason = "breach", f"{limit.book}: with this, {standing_of(Reading(limit, after, True))}"
-    elif after > limit.threshold:
+    elif after > limit.ceiling:
         verdict = "reduces" if after < before * (1 - _ROUNDING) else "unchanged"
     else:
-        verdict = "warning" if after > limit.threshold * limit.warn else "ok"
+        verdict = "warning" if after > limit.warning_level else "ok"
     names = limit.id, limit.book, limit.basis.measure, limit.describe()
     return LimitEffect(*names, known(before), known(after), limit.threshold, verdict, reason)

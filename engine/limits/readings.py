@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import ref
 
 import numpy as np
 
@@ -29,13 +30,13 @@ class Gauges:
 
     def __init__(self, limits: Sequence[Limit]) -> None:
         self.limits = limits
-        self.thresholds = np.array([limit.threshold for limit in limits], dtype=float)
+        self.thresholds = np.array([limit.ceiling for limit in limits], dtype=float)
         places: dict[Basis, list[int]] = defaultdict(list)
         for place, limit in enumerate(limits):
             places[limit.basis].append(place)
         # The basis with the most limits goes first, and so brings the most rows up in one product.
         self._places = sorted(places.items(), key=lambda pair: -len(pair[1]))
-        self._engine: RiskEngine | None = None
+        self._engine: ref[RiskEngine] | None = None
         self._rows = np.zeros(0, dtype=np.int64)
         self._asked: list[tuple[Basis, Ints, Ints]] = []
 
@@ -58,9 +59,9 @@ class Gauges:
         return list(map(Reading, self.limits, values.tolist(), self.complete(standing, values).tolist()))
 
     def _find_rows(self, engine: RiskEngine) -> None:
-        if self._engine is not engine:
+        if self._engine is None or self._engine() is not engine:
             rows = np.array([engine.holdings.rows[limit.scope] for limit in self.limits], dtype=np.int64)
-            self._engine, self._rows = engine, rows
+            self._engine, self._rows = ref(engine), rows
             self._asked = [(basis, np.array(places), rows[places]) for basis, places in self._places]
 
 

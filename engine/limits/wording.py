@@ -14,7 +14,7 @@ def standing_of(reading: Reading) -> str:
     text = (
         f"{limit.describe()} is {_amount(value)}{unit} against limit {limit.id} of {_amount(limit.threshold)}"
     )
-    if (excess := value - limit.threshold) > 0:
+    if (excess := value - limit.threshold) > 0 and value > limit.ceiling:
         text += f", over by {_amount(excess)}"
         text += f" ({_amount(100 * excess / limit.threshold)}%)" if limit.threshold else ""
     return text if complete else f"{text}, without the positions that can't be measured"

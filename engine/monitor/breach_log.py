@@ -17,6 +17,7 @@ from engine.monitor.core import Monitor
 from engine.monitor.table import Table
 
 _TRADES_KEPT = 100
+_ROUNDING = 1e-9
 
 
 class BreachLog:
@@ -57,8 +58,9 @@ class BreachLog:
     def update(self, id: str, reading: Reading) -> None:
         breach, (limit, value, _) = self.breaches[id], reading
         if (value, limit.threshold) != (breach.value, breach.threshold):
-            if value > breach.peak:
-                breach.peak, breach.peak_at = value, iso_time(self._monitor.now)
+            if value > breach.peak * (1 + _ROUNDING):
+                breach.peak_at = iso_time(self._monitor.now)
+            breach.peak = max(breach.peak, value)
             breach.value, breach.threshold = value, limit.threshold
             self.breaches[id] = breach
 

@@ -27,6 +27,7 @@ from engine.risk.live import RiskEngine
 from engine.risk.settings import Settings
 
 _Part = TypeVar("_Part")
+_MOST_TRIED = 300
 
 
 class Monitor:
@@ -140,6 +141,11 @@ class Monitor:
     def rebuild(self) -> None:
         """Build the engine afresh from the history, the positions and the latest quotes."""
         self.engine = self._engine(self.positions.entries(), self.prices.latest())
+
+    def forget_trials(self) -> None:
+        """Call before trying trades that anyone may name, so that what they bring in stays bounded."""
+        if self.engine.tried > _MOST_TRIED:
+            self.rebuild()
 
     def _engine(self, changes: Iterable[PositionChange], quotes: Mapping[str, Quote]) -> RiskEngine:
         scopes = [scope for part in self._parts.values() for scope in part.scopes()]

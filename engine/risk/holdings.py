@@ -203,9 +203,11 @@ class Holdings:
                 self.cost[row, slot] = cost / _CUBED
                 self.dealt[row, slot] = dealt / _CUBED
                 changes.append((row, change := after - before))
+                if not len(legs):
+                    continue
                 if len(legs) == 1:
                     self.exposure[row, factors.item()] += change * legs.item()
-                elif len(legs):
+                else:
                     self.exposure[row][factors] += change * legs
                 gross[row] += abs(after) - abs(before)
                 wear[row] += abs(change) + abs(before)
@@ -242,7 +244,8 @@ class Holdings:
         contracts, factors = self.legs().shape
         held = self.held[rows, :contracts]
         self.exposure[rows, :factors] = held @ self.legs()
-        for row, gross in zip(rows, np.abs(held).sum(axis=1).tolist(), strict=True):
+        has_legs = np.diff(self.legs().indptr) > 0
+        for row, gross in zip(rows, (np.abs(held) @ has_legs).tolist(), strict=True):
             self._wear[row], self._gross[row] = 0.0, gross
 
     def _market(self, instrument: str) -> str:

@@ -44,6 +44,8 @@ class RiskEngine:
         self.valuation = Valuation(self.prices, self.holdings)
         self.closed_at = self.now = settings.calendar.end(as_of)
         """Event time: the close, until something later happens."""
+        self.tried = 0
+        """How many books and contracts trials have brought in. They stay for the engine's life."""
         self._books = {book for scope in self.holdings.scopes for book in lineage(scope.book)}
         self._models: dict[str, Model] = {}
         self._scenarios: dict[tuple[str, int], ScenarioPnl] = {}
@@ -67,7 +69,9 @@ class RiskEngine:
     def trial(self, changes: Sequence[PositionChange]) -> Iterator[None]:
         """Book `changes` for the length of a `with` block, then take them out exactly."""
         books, current = self._books, [one for one in FOLLOWERS.get(self.holdings, ()) if one.is_priced]
+        names = len(self.holdings.scopes) + len(self.prices.contracts)
         rows = self.holdings.touched_by(changes)
+        self.tried += len(self.holdings.scopes) + len(self.prices.contracts) - names
         # Taking trades out again would leave rounding behind, so rows that anyone has seen are put back.
         with ExitStack() as stack:
             for scenarios in current:

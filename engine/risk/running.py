@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from engine.arrays import Floats, Ints, grown
+from engine.arrays import Floats, Ints, Mask, grown
 from engine.risk.holdings import WEAR_LIMIT
 
 
@@ -90,7 +90,7 @@ class RunningPnl:
             moved = np.flatnonzero(change.any(axis=0))
             if 2 * len(moved) < self.factors or len(moved) < 20:
                 self._add_changes(rows, at, change.take(moved, axis=1), moved, amounts, units)
-                worn = self._wear[at] > WEAR_LIMIT * self._size[at]
+                worn = ~_is_sound(self._wear[at], self._size[at])
                 if not self._lost.isdisjoint(rows):
                     worn |= [row in self._lost for row in rows]
         self._weights[at, : self.factors], self._amounts[at] = weights, amounts
@@ -124,7 +124,7 @@ class RunningPnl:
             pnl = daxpy(unit, self.pnl[row], len(unit), multiple)
             self._wear[row] = wear = self._wear.item(row) + self._size.item(row) + abs(multiple) * reach
             self._size[row] = size = math.sqrt(pnl.dot(pnl))
-            if wear > WEAR_LIMIT * size:
+            if not wear <= WEAR_LIMIT * size < math.inf:
                 self._lose([row])
 
     def _add_changes(
@@ -152,6 +152,11 @@ class RunningPnl:
     def _lose(self, rows: list[int]) -> None:
         self._lost.update(rows)
         self.behind.update(rows)
+
+
+def _is_sound(wear: Floats, size: Floats) -> Mask:
+    # A NaN or an infinity would stay in a running sum for ever.
+    return (wear <= WEAR_LIMIT * size) & (size < np.inf)
 
 
 def _lengths(table: Floats) -> Floats:

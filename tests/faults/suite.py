@@ -168,6 +168,7 @@ def run(folder, kafka, store, seed, faults, program=(WATTRISK,), workers=2):
             }
         breaches = {breach["id"] for breach in firm.workers[0].breaches()}
         assert breaches
+        assert len({frozenset((b["id"], b["state"]) for b in w.breaches()) for w in firm.workers}) == 1
         eventually(lambda: _alerted(firm) == breaches)
         return len(breaches)
 

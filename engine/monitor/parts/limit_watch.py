@@ -193,25 +193,25 @@ class LimitWatch(Part):
     def _set_band(self, place: int) -> None:
         """Note the values, above `low` and up to `high`, at which a limit needs no attention."""
         limit = self.limits[place]
-        watch, warning = self._watches[limit.id], limit.threshold * limit.warn
+        watch, warning = self._watches[limit.id], limit.warning_level
         if watch.breach.above or watch.warning.below_since is not None:
             band = math.inf, math.inf
         else:
-            band = (warning, limit.threshold) if watch.warning.above else (-math.inf, warning)
+            band = (warning, limit.ceiling) if watch.warning.above else (-math.inf, warning)
         self._low[place], self._high[place] = band
 
     def _follow(self, reading: Reading) -> None:
         (limit, value, complete), now = reading, self.monitor.now
         watch = self._watches[limit.id] = self._watches[limit.id]
-        warned = watch.warning.follow(value, limit.threshold * limit.warn, complete, now)
-        crossed = watch.breach.follow(value, limit.threshold, complete, now)
+        warned = watch.warning.follow(value, limit.warning_level, complete, now)
+        crossed = watch.breach.follow(value, limit.ceiling, complete, now)
         if crossed and watch.breach.above:
             self._open(reading, watch)
         elif watch.breach_id is not None:
             if crossed:
                 self.log.close(watch.breach_id, standing_of(reading))
                 watch.breach_id = None
-            elif value > limit.threshold:
+            elif value > limit.ceiling:
                 self.log.update(watch.breach_id, reading)
         elif warned:
             event, severity = ("opened", "warning") if watch.warning.above else ("closed", "info")

@@ -78,6 +78,7 @@ async def post_check(request: web.Request) -> web.Response:
     for key in proposal.keys:
         caller.require(key.book)
     _require_ready(runtime)
+    runtime.monitor.forget_trials()
     verdict = check(runtime.monitor, watch_of(request).limits, proposal)
     hidden = "a limit on a book above yours stands in the way"
     reasons = [(e.reason if caller.sees(e.book) else hidden) for e in verdict.limits if e.reason]

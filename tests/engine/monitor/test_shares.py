@@ -88,7 +88,7 @@ def leaves(value, path=()):
     if isinstance(value, dict | list | tuple):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from leaves(inner, (*path, key))
-    elif path[-1] not in ("text", "peak_at"):
+    elif path[-1] != "text":
         yield path, value
 
 
