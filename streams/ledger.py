@@ -18,6 +18,7 @@ from engine.portfolio.positions import PositionChange
 from engine.portfolio.trades import Trade, Version, changes_between, with_version
 from streams.events import CLOSE, INTERVAL, REFUSED, TICK, TRADE, Event, Origin
 from streams.store.connection import Overtaken, Store, Write
+from streams.store.journal import Entry, Progress
 from streams.store.logs import DEAD_LETTERS, JOURNAL, DeadLetter, number_of
 
 Offsets = Mapping[str, tuple[int | None, int]]
@@ -73,13 +74,17 @@ class Ledger:
         self.refused = 0
         self.started: deque[tuple[int, float]] = deque(maxlen=1000)
         """Recent journal entries, and when their batches reached the ledger."""
-        self.listeners: list[Callable[[int, list[Step]], None]] = []
-        """Given each batch's journal entry and its steps, once they are on disk."""
+        self.listeners: list[Callable[[int, Entry], None]] = []
+        """Given each batch's journal entry and its number, once it is on disk."""
         self._store, self._calendar = store, calendar
         self._turn = asyncio.Lock()
 
     async def commit(
-        self, events: Sequence[Event], offsets: Offsets | None = None, owner: str = ""
+        self,
+        events: Sequence[Event],
+        offsets: Offsets | None = None,
+        owner: str = "",
+        progress: Progress | None = None,
     ) -> Receipt:
         """Write a batch: trades, dead letters, offsets and the journal entry, all or nothing.
 
@@ -99,12 +104,13 @@ class Ledger:
                 trades.save(write)
                 for letter in refused:
                     DEAD_LETTERS.append(write, json.encode(letter))
+                entry = Entry(steps, progress and progress.after(steps))
+                write.expect_all("owners", dict.fromkeys(progress.read if progress else (), owner))
                 if offsets:
-                    write.expect_all("owners", dict.fromkeys(offsets, owner))
                     write.expect_all("offsets", {name: start for name, (start, _) in offsets.items()})
                     write.put("offsets", {name: end for name, (_, end) in offsets.items()})
                 try:
-                    number = await self._journal(write, steps)
+                    number = await self._journal(write, entry)
                 except Overtaken as conflict:
                     if conflict.name == "trades":
                         presumed_new = False
@@ -115,7 +121,7 @@ class Ledger:
                     self.counts[kind] += kinds.count(kind)
                 self.refused += len(refused)
                 for listener in self.listeners:
-                    listener(number, steps)
+                    listener(number, entry)
                 return Receipt(number, refused, [origin for _, origin in refusals])
 
     async def screen(self, events: Sequence[Event]) -> tuple[list[Event], list[Event]]:
@@ -134,7 +140,7 @@ class Ledger:
 
     async def submit(self, command: Command, event_time: float) -> int:
         """Put a command in the journal, and return its number."""
-        return await self._journal(self._store.write(), [Step(event_time, command=command)])
+        return await self._journal(self._store.write(), Entry([Step(event_time, command=command)]))
 
     async def load(self, trades: Sequence[Trade]) -> int:
         """Make the ledger agree with the trade files given at the start; return the last entry.
@@ -166,7 +172,7 @@ class Ledger:
             write.put("file-trades", {trade_id: now.get(trade_id) for trade_id in chunk})
             try:
                 number = await self._journal(
-                    write, [Step(0.0, changes=changes, more=start + _FILE_CHUNK < len(ids))]
+                    write, Entry([Step(0.0, changes=changes, more=start + _FILE_CHUNK < len(ids))])
                 )
             except Overtaken:
                 return await self.load(trades)
@@ -177,8 +183,8 @@ class Ledger:
             ids, await self._store.call("HMGET", self._store.key("trades"), *ids) if ids else []
         )
 
-    async def _journal(self, write: Write, steps: list[Step]) -> int:
-        JOURNAL.append(write, json.encode(steps))
+    async def _journal(self, write: Write, entry: Entry) -> int:
+        JOURNAL.append(write, entry.encode())
         return number_of(await write.commit())
 
     def _steps(

@@ -6,18 +6,18 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from msgspec import json
-
 from engine.errors import InputError
 from engine.limits.limit import Limit
 from engine.monitor.core import Monitor
 from engine.monitor.parts.status_watch import StatusWatch
 from engine.monitor.steps import Command, Step
 from engine.risk.settings import Settings
+from streams.sequencer import Sequencer
 from streams.sharing import Sharing
 from streams.store.checkpoint import load_checkpoint, save_checkpoint
 from streams.store.connection import STORE_ERRORS, Overtaken, Store
 from streams.store.history import load_history
+from streams.store.journal import Entry
 from streams.store.lease import Lease
 from streams.store.logs import JOURNAL
 
@@ -28,7 +28,6 @@ _ENTRIES_REMEMBERED = 5000
 _WRITTEN_KEPT = 10
 _YIELD_SECONDS = 0.01
 _RECHECK_SECONDS = 30.0
-_STEPS = json.Decoder(list[Step])
 
 
 class RiskLoop:
@@ -38,10 +37,11 @@ class RiskLoop:
     """
 
     monitor: Monitor
+    sequencer: Sequencer
 
     def __init__(self, store: Store, lease: Lease, settings: Settings, limits: Sequence[Limit]) -> None:
         self.number = 0
-        """The last journal entry that the figures reflect."""
+        """The last journal entry taken. The figures reflect all but what the sequencer holds back."""
         self.trouble: str | None = "starting"
         self.last_event_at = time.monotonic()
         self.listeners: list[Callable[[int], None]] = []
@@ -51,15 +51,16 @@ class RiskLoop:
         self.sharing = Sharing(store, lease.worker, settings)
         self._store, self._lease, self._settings, self._limits = store, lease, settings, limits
         self._applied = self._saved = 0
+        self._reflected = 0.0
         self._saved_at = self._doubted_at = 0.0
         self._notices: dict[int, int] = {}
         self._progress = asyncio.Event()
-        self._written: dict[int, list[Step]] = {}
+        self._written: dict[int, Entry] = {}
 
-    def offer(self, number: int, steps: list[Step]) -> None:
+    def offer(self, number: int, entry: Entry) -> None:
         """Take an entry that this worker has just written, to save reading it back."""
         if self._applied < number <= self._applied + _WRITTEN_KEPT:
-            self._written[number] = steps
+            self._written[number] = entry
 
     async def load(self) -> None:
         """Take up from the stored checkpoint. Readers keep the old monitor until this one has caught up."""
@@ -72,12 +73,13 @@ class RiskLoop:
         number, tables = await load_checkpoint(self._store)
         self._working = await asyncio.to_thread(Monitor, history, self._settings, self._limits, tables)
         self._applied = self._saved = number
+        self._sequencer = Sequencer(self._working)
         self._dropped_outputs = False
         self._notices.clear()
         self._written.clear()
         self.sharing.restart(self._history_digest)
         if not hasattr(self, "monitor"):
-            self.monitor, self.number = self._working, number
+            self.monitor, self.sequencer, self.number = self._working, self._sequencer, number
 
     async def run(self) -> None:
         """Follow the journal for ever. After any fault, start again from the checkpoint."""
@@ -99,6 +101,11 @@ class RiskLoop:
 
     async def reached(self, number: int) -> None:
         """Wait until the figures reflect a journal entry."""
+        while self._reflected < number:
+            await self._progress.wait()
+
+    async def applied(self, number: int) -> None:
+        """Wait until an entry has been taken, though its events may still wait for earlier ones."""
         while self.number < number:
             await self._progress.wait()
 
@@ -141,11 +148,11 @@ class RiskLoop:
             raise Overtaken("notices")
 
     async def _take(self, entries: list[tuple[int, bytes]]) -> None:
-        for number, entry in entries:
+        for number, raw in entries:
             if number != self._applied + 1:
                 raise Overtaken(JOURNAL.name)
-            steps = self._written.pop(number, None)
-            await self._apply(number, _STEPS.decode(entry) if steps is None else steps)
+            entry = self._written.get(number) or Entry.decode(raw)
+            await self._apply(number, self._sequencer.take(number, entry))
             self._written.pop(number, None)
             self._applied, self._notices[number] = number, _notice_count(self._working)
             self._notices.pop(number - _ENTRIES_REMEMBERED, None)
@@ -170,8 +177,7 @@ class RiskLoop:
                 self.last_event_at = busy_since
                 if (status := monitor.part(StatusWatch)).stall:
                     status.command(Command(status.name, "resumed"))
-            # Each second of the open day is evaluated. What is dated earlier is taken as a whole.
-            if not step.more and (step.time >= monitor.engine.closed_at or step is steps[-1]):
+            if _is_evaluated(step, steps[place + 1 : place + 2], monitor):
                 await self.sharing.evaluate(monitor, (number, place, step.time))
                 if time.monotonic() - busy_since > _YIELD_SECONDS:
                     await asyncio.sleep(0)
@@ -188,11 +194,19 @@ class RiskLoop:
         self._saved, self._saved_at = self._applied, time.monotonic()
 
     def _publish(self) -> None:
-        self.monitor, self.number = self._working, self._applied
+        self.monitor, self.sequencer, self.number = self._working, self._sequencer, self._applied
+        self._reflected = min(self._applied, self._sequencer.oldest - 1)
         for listener in self.listeners:
             listener(self.number)
         self._progress.set()
         self._progress = asyncio.Event()
+
+
+def _is_evaluated(step: Step, following: list[Step], monitor: Monitor) -> bool:
+    """Each second of the open day is. What is dated earlier is taken as a whole."""
+    if step.more or not following:
+        return not step.more
+    return step.time >= monitor.engine.closed_at and step.time // 1 != following[0].time // 1
 
 
 def _notice_count(monitor: Monitor) -> int:

@@ -76,9 +76,7 @@ class Runtime:
     @property
     def outage(self) -> str | None:
         """Why every figure is stale, if it is."""
-        lag = sum(self.kafka.intake.lag.values()) if self.kafka else 0
-        behind = f"the monitor is {lag:,} records behind Kafka" if lag > _MOST_LAG else None
-        return self.trouble or behind or self.monitor.part(StatusWatch).stall
+        return self.trouble or self._behind_kafka() or self.monitor.part(StatusWatch).stall
 
     def report(self) -> RiskReport:
         return risk_report(self.monitor.engine, outage=self.outage)
@@ -106,7 +104,7 @@ class Runtime:
         """
         async with self._available():
             number = await self.ledger.submit(Command(part, action, arguments), self.monitor.now)
-            await self.risk.reached(number)
+            await self.risk.applied(number)
         if number not in self.risk.results:
             raise Unavailable(
                 "the request is stored, but this worker missed its outcome; look before repeating it"
@@ -114,10 +112,6 @@ class Runtime:
         if isinstance(result := self.risk.results.pop(number), InputError):
             raise result
         return result
-
-    async def pace(self, number: int) -> None:
-        """Hold the ledger back until the risk loop has caught up. The next batch grows meanwhile."""
-        await self.risk.reached(number)
 
     @asynccontextmanager
     async def _available(self) -> AsyncIterator[None]:
@@ -144,6 +138,18 @@ class Runtime:
             raise Unavailable(self.trouble or "the monitor is too far behind") from None
         except STORE_ERRORS as error:
             raise Unavailable(f"the events could not be stored: {error}") from None
+
+    def _behind_kafka(self) -> str | None:
+        if self.kafka is None:
+            return (
+                "events from Kafka are still held back"
+                if self.risk.sequencer.oldest <= self.risk.number
+                else None
+            )
+        intake = self.kafka.intake
+        if (lag := sum(intake.lag.values()) + intake.peers.lag) > _MOST_LAG:
+            return f"the monitor is {lag:,} records behind Kafka"
+        return f"no worker is reading {', '.join(intake.peers.stuck)}" if intake.peers.stuck else None
 
     def _observe(self, number: int) -> None:
         if self._followed != self.monitor.as_of:

@@ -160,7 +160,7 @@ async def _connect_kafka(runtime: Runtime, stack: AsyncExitStack) -> None:
     from streams.kafka.link import KafkaLink
 
     runtime.kafka = KafkaLink(
-        runtime.config, Intake(runtime.config, runtime.store, runtime.ledger, runtime.decoder, runtime.pace)
+        runtime.config, Intake(runtime.config, runtime.store, runtime.ledger, runtime.decoder, runtime.risk)
     )
     stack.push_async_callback(runtime.kafka.stop)
     await runtime.kafka.start()

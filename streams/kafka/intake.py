@@ -2,34 +2,39 @@
 
 import asyncio
 import logging
+import math
 import time
-import uuid
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
+from redis.exceptions import RedisError
 
 from engine.errors import InputError
 from streams.config.options import Config
-from streams.events import REFUSED, Event, EventDecoder, Origin
-from streams.kafka.consumer import Fetch, FetchConsumer, Records
+from streams.events import EventDecoder
+from streams.kafka.claims import claim_partitions, label, resume_partitions
+from streams.kafka.consumer import Fetch, FetchConsumer
 from streams.kafka.merge import Merge, Partition
+from streams.kafka.peers import Peers, stored_offsets
+from streams.kafka.records import decode_records
 from streams.kafka.topics import topic
 from streams.ledger import Ledger
+from streams.risk_loop import RiskLoop
 from streams.store.claim import Claim
 from streams.store.connection import STORE_ERRORS, Overtaken, Store
+from streams.store.journal import Progress
 
 log = logging.getLogger(__name__)
 
 _PROBE_SECONDS = 3.0
+_BACKLOG_WAIT_SECONDS, _BACKLOG_SPAN_SECONDS = 0.5, 2.0
+_LOOK_SECONDS = 0.25
+_PAUSE_SECONDS = 0.02
 _READ_AHEAD = 15_000
 """Records that may be decoded while the batch before them is written and evaluated."""
 _KAFKA_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError)
-
-
-def label(partition: TopicPartition) -> str:
-    return f"{partition.topic}:{partition.partition}"
 
 
 class Intake:
@@ -44,12 +49,15 @@ class Intake:
         store: Store,
         ledger: Ledger,
         decoder: EventDecoder,
-        pace: Callable[[int], Awaitable[None]],
+        risk: RiskLoop,
     ) -> None:
         self.trouble: str | None = "waiting for Kafka partitions"
         self._ends: Mapping[TopicPartition, int] = {}
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._store, self._ledger, self._decoder, self._pace = store, ledger, decoder, pace
+        self._store, self._ledger, self._decoder, self._risk = store, ledger, decoder, risk
+        self.peers = Peers(store, risk)
+        self._waits_at = self._looked_at = 0.0
+        self._has_news = self._suspects_backlog = False
         self._consumer: FetchConsumer | None = None
         self._merge: Merge | None = None
         self._assigned: list[TopicPartition] = []
@@ -94,7 +102,9 @@ class Intake:
                 partition for partition in self._assigned if not merge.partitions[label(partition)].full
             ]
             waiting = any(partition.events for partition in merge.partitions.values())
-            fetch = await consumer.fetch(wanted, 0.02 if waiting else 0.5, epoch)
+            if not wanted and not self._received.is_set() and self._risk.sequencer.oldest < math.inf:
+                await asyncio.sleep(_PAUSE_SECONDS)
+            fetch = await consumer.fetch(wanted, _PAUSE_SECONDS if waiting else 0.5, epoch)
             return fetch if sorted(fetch.positions) == self._assigned else None
         except InputError as error:
             self.fail(error)
@@ -111,7 +121,10 @@ class Intake:
         for tp, (position, end) in fetch.positions.items():
             partition = self._merge.partitions[label(tp)]
             if records := fetch.records.get(tp):
-                partition.extend(*self._decode(label(tp), records), now)
+                events, resume, sent_at = decode_records(self._decoder, label(tp), records)
+                partition.extend(events, resume, sent_at, now)
+                waited, span = time.time() - sent_at[0] / 1000, partition.reached - events[0][0]
+                self._suspects_backlog |= waited > _BACKLOG_WAIT_SECONDS or span > _BACKLOG_SPAN_SECONDS
                 self._ahead += len(records)
             partition.position, partition.end = position, max(partition.end, end or 0)
         self._taken.clear()
@@ -143,9 +156,9 @@ class Intake:
             if (consumer := self._consumer) is None or not self._resumed:
                 continue
             try:
-                self._ends = await asyncio.wait_for(
-                    consumer.end_offsets(consumer.all_partitions()), _PROBE_SECONDS
-                )
+                await self._look(consumer)
+            except RedisError:
+                pass
             except _KAFKA_ERRORS:
                 if self.trouble is None:
                     log.warning("Kafka at %s is away", self._config.kafka)
@@ -163,8 +176,7 @@ class Intake:
                     reported = done
 
     async def stored_offsets(self) -> dict[str, int]:
-        stored = await self._store.redis.hgetall(self._store.key("offsets"))
-        return {name.decode(): int(offset) for name, offset in stored.items()}
+        return await stored_offsets(self._store)
 
     def _own(self) -> dict[TopicPartition, Partition]:
         return {tp: self._merge.partitions[label(tp)] for tp in self._assigned} if self._merge else {}
@@ -183,95 +195,61 @@ class Intake:
                 pass
 
     async def _ask_other_workers(self, merge: Merge, moment: float, barrier: dict[str, int]) -> None:
-        # A partition that is held at a close of its own has nothing earlier left, and can't go on.
-        others, holds = barrier.keys() - merge.partitions.keys(), self._store.key("holds")
-        if others:
-            await self._store.redis.hset(holds, mapping=dict.fromkeys(merge.partitions, moment))
-            stored, held = await self.stored_offsets(), await self._store.redis.hgetall(holds)
-            if all(
-                stored.get(name, 0) >= barrier[name] or float(held.get(name.encode(), 0)) >= moment
-                for name in others
-            ):
-                merge.others_reached = moment
+        if barrier.keys() <= merge.partitions.keys() or self._risk.sequencer.must_pause(merge.partitions):
+            return
+        if await self.peers.have_reached(moment, barrier, merge.partitions):
+            merge.others_reached = moment
+        elif self._waits_at != moment:
+            # Others may be pausing for these partitions, until they hear how far those have been read.
+            self._waits_at, self._has_news = moment, True
 
-    async def _claim(self, consumer: FetchConsumer, assigned: list[TopicPartition]) -> dict[str, int]:
-        # Kafka vouches for the assignment between reading the owners and replacing them, so a
-        # worker that wakes from a pause can't take its old partitions back.
-        store, names = self._store, [label(partition) for partition in assigned]
-        owners, stored = await store.redis.hmget(store.key("owners"), names), await self.stored_offsets()
-        await consumer.report_offsets({partition: stored.get(label(partition), 0) for partition in assigned})
-        write, self._owner = store.write(), uuid.uuid4().hex
-        for name, owner in zip(names, owners, strict=True):
-            write.expect("owners", name, owner)
-        write.put("owners", dict.fromkeys(names, self._owner))
-        await write.commit()
-        return await self.stored_offsets()
+    async def _look(self, consumer: FetchConsumer) -> None:
+        self._ends = await asyncio.wait_for(consumer.end_offsets(consumer.all_partitions()), _PROBE_SECONDS)
+        ends = {label(partition): end for partition, end in self._ends.items()}
+        self._looked_at = time.monotonic()
+        if self._merge:
+            self._merge.note_ends(ends)
+        if await self.peers.look(ends, [label(partition) for partition in self._assigned]):
+            self._has_news = True
 
     async def _resume(self, consumer: FetchConsumer) -> Merge | None:
         async with self._turn, asyncio.timeout(2 * _PROBE_SECONDS):
             epoch, assigned = self._epoch, consumer.partitions()
             if not assigned:
-                self._take_on(consumer, [])
+                self._take_on(consumer, [], "")
                 return None
-            stored = await self._claim(consumer, assigned)
-            firsts, ends = await consumer.first_offsets(assigned), await consumer.end_offsets(assigned)
-            unread = firsts if self._config.accept_truncated_log else dict.fromkeys(assigned, 0)
-            starts = {partition: stored.get(label(partition), unread[partition]) for partition in assigned}
-            _check_log(starts, firsts, ends)
-            await consumer.move_to(starts)
+            token = await claim_partitions(self._store, consumer, assigned)
+            partitions = await resume_partitions(
+                self._store, consumer, assigned, self._config.accept_truncated_log
+            )
+            self._take_on(consumer, assigned, token)
+            await self._look(consumer)
             if epoch == self._epoch:
-                self._take_on(consumer, assigned)
-                self._merge = Merge(
-                    {label(p): Partition(stored.get(label(p)), starts[p], ends[p]) for p in assigned}
-                )
+                self._merge, self._waits_at = Merge(partitions), 0.0
             return self._merge
 
-    def _take_on(self, consumer: FetchConsumer, assigned: list[TopicPartition]) -> None:
-        self._resumed, self._assigned, trades = True, assigned, topic(self._config, "trades")
+    def _take_on(self, consumer: FetchConsumer, assigned: list[TopicPartition], token: str) -> None:
+        self._resumed, self._assigned, self._owner = True, assigned, token
+        trades = topic(self._config, "trades")
         count = sum(partition.topic == trades for partition in consumer.all_partitions())
         own = frozenset(partition.partition for partition in assigned if partition.topic == trades)
-        self._claimed = Claim(trades, count, own, self._owner) if count else None
+        self._claimed = Claim(trades, count, own, token) if count else None
 
     async def _commit(self, merge: Merge) -> None:
-        events, offsets = merge.take()
-        if offsets:
-            moves = {name: (merge.partitions[name].stored, offset) for name, offset in offsets.items()}
-            receipt = await self._ledger.commit(events, moves, self._owner)
-            for name, offset in offsets.items():
-                merge.partitions[name].stored = offset
-            await self._pace(receipt.number)
-
-    def _decode(self, name: str, records: Records) -> tuple[list[Event], list[int], list[int]]:
-        offsets, values = records.offsets, records.values
-        if all(values) and b"\n" not in b"".join(values):
-            events = self._decoder.decode_each(zip(offsets, values, strict=True), name)
-            return events, [*offsets[1:], offsets[-1] + 1], records.sent_at
-        events, resume, sent_at = [], [], []
-        for offset, timestamp, value in zip(offsets, records.sent_at, values, strict=True):
-            empty = (0.0, REFUSED, "the record is empty", Origin(name, offset, b""))
-            lines = self._decoder.decode_lines(value or b"", f"{name}:{offset}") or [empty]
-            events += lines
-            # A restart in the middle of a record reads all of it again; its events still count once.
-            resume += [offset] * (len(lines) - 1) + [offset + 1]
-            sent_at += [timestamp] * len(lines)
-        return events, resume, sent_at
-
-
-def _check_log(
-    starts: Mapping[TopicPartition, int],
-    firsts: Mapping[TopicPartition, int],
-    ends: Mapping[TopicPartition, int],
-) -> None:
-    for partition, start in starts.items():
-        if start > ends[partition]:
-            raise InputError(
-                f"Redis has read {label(partition)} up to offset {start}, but the log ends at "
-                f"{ends[partition]}: the topic was lost or replaced. Restore the topic, or start on an "
-                "empty Redis to rebuild from what it holds"
-            )
-        if start < firsts[partition]:
-            raise InputError(
-                f"Redis has read {label(partition)} up to offset {start}, but the log now starts at "
-                f"{firsts[partition]}: unread events were deleted. Restore the topic, or start on an empty "
-                "Redis with files that cover the gap and accept_truncated_log = true"
-            )
+        # Where some partitions have a backlog, those that look idle may have one too.
+        lately = merge.behind and time.monotonic() < self._looked_at + _LOOK_SECONDS
+        if self._consumer and self._suspects_backlog and not lately:
+            self._suspects_backlog = False
+            with suppress(*_KAFKA_ERRORS):
+                await self._look(self._consumer)
+        events, offsets = ([], {}) if self._risk.sequencer.must_pause(merge.partitions) else merge.take()
+        if not (offsets or self._has_news):
+            return
+        moves = {name: (merge.partitions[name].stored, offset) for name, offset in offsets.items()}
+        read = {name: partition.stored or 0 for name, partition in merge.partitions.items()} | offsets
+        progress, self._has_news = Progress(read, self._waits_at, self.peers.unread), False
+        receipt = await self._ledger.commit(events, moves, self._owner, progress)
+        for name, offset in offsets.items():
+            merge.partitions[name].stored = offset
+        # The ledger waits for the risk loop, and the next batch grows meanwhile.
+        await self._risk.applied(receipt.number)

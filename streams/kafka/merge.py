@@ -98,8 +98,11 @@ class Merge:
 
     def set_barrier(self, ends: dict[str, int], asked_at: float) -> None:
         self._barrier, self._barrier_at = ends, asked_at
+        self.note_ends(ends)
+
+    def note_ends(self, ends: dict[str, int]) -> None:
         for name, partition in self.partitions.items():
-            partition.end = max(partition.end, ends[name])
+            partition.end = max(partition.end, ends.get(name, 0))
 
     def waiting_close(self) -> tuple[float, dict[str, int]] | None:
         """The time and barrier of a close that now waits only for other workers' partitions."""

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import signal
+import time
 from contextlib import closing
 
 import pytest
@@ -12,7 +14,7 @@ from streams.store.claim import Claim
 from streams.store.connection import Store
 from tests.faults.suite import Firm
 from tests.support.processes import eventually
-from tests.support.samples import trade_event
+from tests.support.samples import tick_event, trade_event
 from tools import servers
 
 DESKS = [f"desk-{number}" for number in range(12)]
@@ -62,13 +64,45 @@ def test_workers_divide_the_books_and_no_breach_is_missed_when_one_dies(firm):
     assert min(readings(first, "peer"), readings(second, "peer")) > 0
 
     first.kill()
-    stood_in = readings(second, "stand-in")
     with closing(firm.sender()) as sender:
         sender.send([json.dumps(event).encode() for event in passing_breaches(11)])
     alone.send(*passing_breaches(11))
     assert closed(second, 2 * each) == closed(alone, 2 * each)
-    assert readings(second, "stand-in") > stood_in
     assert second.metric("wattrisk_owned_books") == len(DESKS) + 1
+
+
+def test_a_backlog_is_evaluated_in_time_order_though_one_worker_is_far_ahead(firm):
+    """Each desk loses only if its spike comes between its trade and the cancellation, also after a close."""
+    (firm.folder / "limits.csv").write_text(
+        "id,book,measure,limit\n" + "".join(f"{desk},{desk},loss,5000\n" for desk in DESKS)
+    )
+    workers, events = [firm.add(), firm.add()], []
+    eventually(lambda: divided(workers))
+    for day in ("2024-12-12", "2024-12-13"):
+        for minute, desk in enumerate(DESKS):
+            clock, id = f"10:{minute:02}:0", f"{day}-{desk}"
+            events += [
+                tick_event("TTF", 30, f"{clock}0", day),
+                trade_event(id, desk, "TTF", f"{clock}1", day, quantity=-100, price=30),
+                tick_event("TTF", 130, f"{clock}2", day),
+                tick_event("TTF", 30, f"{clock}3", day),
+                trade_event(id, desk, "TTF", f"{clock}4", day, version=2, cancelled=True),
+            ]
+        events.append({"type": "close", "date": day})
+    with closing(firm.sender()) as sender:
+        sender.send([json.dumps(tick_event("EUA", 70)).encode()])
+        try:
+            for worker in workers:
+                worker.process.send_signal(signal.SIGSTOP)
+            sender.send([json.dumps(event).encode() for event in events])
+            workers[0].process.send_signal(signal.SIGCONT)
+            time.sleep(1.5)
+        finally:
+            for worker in workers:
+                worker.process.send_signal(signal.SIGCONT)
+    for worker in workers:
+        eventually(lambda worker=worker: worker.get("/api/v1/risk")["as_of"] == "2024-12-13")
+        assert closed(worker, 0) == sorted([(desk, "closed", "market", 10_000) for desk in DESKS] * 2)
 
 
 def test_findings_under_another_model_are_not_used(firm):

@@ -8,8 +8,8 @@ from streams.ledger import Ledger
 whole_commit = Ledger.commit
 
 
-async def torn_commit(self, events, offsets=None, owner=""):
-    await whole_commit(self, [], offsets, owner)
+async def torn_commit(self, events, offsets=None, owner="", progress=None):
+    await whole_commit(self, [], offsets, owner, progress)
     await asyncio.sleep(0.5)
     return await whole_commit(self, events)
 

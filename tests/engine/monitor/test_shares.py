@@ -74,7 +74,7 @@ class Worker:
             self.tables[name] = {key: value for key, value in merged.items() if value is not None}
 
     def record(self):
-        """All that is stored, but for what rounding or a restart may change: wording, a peak's time, pace."""
+        """All that is stored, but for what rounding or a restart may change: wording and pace."""
         notices = [to_builtins(notice) | {"message": None} for notice in self.notices]
         tables = {
             name: {key: json.decode(value) for key, value in rows.items()}

@@ -1,0 +1,23 @@
+"""Turns one partition's records into events."""
+
+from streams.events import REFUSED, Event, EventDecoder, Origin
+from streams.kafka.consumer import Records
+
+
+def decode_records(
+    decoder: EventDecoder, name: str, records: Records
+) -> tuple[list[Event], list[int], list[int]]:
+    """The events, and for each the offset to resume from after it and when it was sent."""
+    offsets, values = records.offsets, records.values
+    if all(values) and b"\n" not in b"".join(values):
+        events = decoder.decode_each(zip(offsets, values, strict=True), name)
+        return events, [*offsets[1:], offsets[-1] + 1], records.sent_at
+    events, resume, sent_at = [], [], []
+    for offset, timestamp, value in zip(offsets, records.sent_at, values, strict=True):
+        empty = (0.0, REFUSED, "the record is empty", Origin(name, offset, b""))
+        lines = decoder.decode_lines(value or b"", f"{name}:{offset}") or [empty]
+        events += lines
+        # A restart in the middle of a record reads all of it again; its events still count once.
+        resume += [offset] * (len(lines) - 1) + [offset + 1]
+        sent_at += [timestamp] * len(lines)
+    return events, resume, sent_at
