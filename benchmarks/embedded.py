@@ -4,6 +4,8 @@ import asyncio
 import tempfile
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import aiohttp
@@ -17,7 +19,7 @@ from streams.events import EventDecoder
 from streams.store.connection import Store
 from streams.store.embedded import running_server
 
-_EVENTS, _PER_REQUEST, _SECONDS = 400_000, 10_000, 15
+_EVENTS, _PER_REQUEST, _CONNECTIONS, _SECONDS = 600_000, 10_000, 2, 20
 
 
 def run() -> None:
@@ -55,8 +57,8 @@ def _throughput(worker: Worker, events: list[bytes]) -> float:
     )
     worker.request("/api/v1/events", first)
     began = time.perf_counter()
-    for body in bodies:
-        worker.request("/api/v1/events", body)
+    with ThreadPoolExecutor(_CONNECTIONS) as feeds:
+        list(feeds.map(partial(worker.request, "/api/v1/events"), bodies))
     cost, decoder = (time.perf_counter() - began) / _EVENTS, EventDecoder(Settings())
     began = time.perf_counter()
     for body in bodies:

@@ -75,7 +75,9 @@ def _one_trade(engine: RiskEngine, trades: list[Trade]) -> None:
         engine.trade([next(changes)])
         return engine.var(), engine.es()
 
-    full, step = _median_seconds(recalculate, 100), _median_seconds(update, 2000)
+    # In turns, so that a change in the machine's speed meets both.
+    turns = [(_median_seconds(recalculate, 10), _median_seconds(update, 200)) for _ in range(15)]
+    full, step = np.median(turns, axis=0)
     beside = f"at least 50x; NumPy from the trades {1e6 * full:,.0f} µs"
     show(
         "one trade to new VaR and ES", f"{1e6 * step:.0f} µs = {full / step:.0f}x", beside, full / step >= 50

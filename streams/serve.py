@@ -51,8 +51,8 @@ def serve(config: Config, inputs: Inputs, session: Callable[[Runtime], Awaitable
     """Run a monitor until `session` returns, a signal arrives, or a part of it fails."""
     # Faust's consumer has its own thread, which would otherwise wait 5 ms for each turn.
     sys.setswitchinterval(0.0005)
-    # A full collection takes long among so many positions; services/garbage.py chooses its moments.
-    gc.set_threshold(5000, 4, 1 << 30)
+    # Collections take long among so many positions; services/garbage.py chooses their moments.
+    gc.set_threshold(100_000, 1 << 30, 1 << 30)
     loop = _new_loop()
     asyncio.set_event_loop(loop)
     # The matrices are small, and spinning BLAS threads take the cores that Redis and Kafka need.

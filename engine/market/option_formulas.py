@@ -45,7 +45,7 @@ def lognormal_value(
     deviation, moneyness = sign * _deviation(volatility, years), price * (np.exp(carry * years) / strike)
     # Scenarios make these arrays large, so the rest reuses two of them.
     d1 = np.asarray(np.log(np.maximum(moneyness, _TINY)) / deviation)
-    d1 += deviation / 2
+    d1 += 0.5 * deviation
     d2 = np.asarray(d1 - deviation)
     value: Floats = ndtr(d1, out=d1)
     value *= moneyness

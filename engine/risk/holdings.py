@@ -137,6 +137,7 @@ class Holdings:
                     entry = entries[instrument, unit, vintage, period]
                 except KeyError:
                     entry = entries[instrument, unit, vintage, period] = entry_of(key, self._prices, period)
+                    self.make_room()
                 if entry is None:
                     continue
                 contract, size, close, shift = entry
@@ -157,7 +158,6 @@ class Holdings:
                 if blind or unpriced_trades:
                     self._note_unknown(slot, rows, unpriced_trades)
         if touched:
-            self.make_room()
             if sum(map(len, touched.values())) <= _FEW_CELLS:
                 self._write_few(touched)
             else:
@@ -193,22 +193,26 @@ class Holdings:
             )
 
     def _write_few(self, touched: dict[int, dict[int, _Sums]]) -> None:
-        changed, moves, worn, wear, gross = set[int](), list[Move](), set[int](), self._wear, self._gross
+        moves: list[Move] = []
+        changed: set[int] = set()
+        worn: set[int] = set()
+        wear, gross = self._wear, self._gross
         for slot, cells in touched.items():
             contract, changes = self._prices.contracts[slot], []
             factors, legs = contract.factors, contract.legs
+            only = (factors.item(), legs.item()) if len(legs) == 1 else None
             for row, (held, cost, dealt, _) in cells.items():
                 before, after = self.held.item(row, slot), held / _SQUARED
                 self.held[row, slot] = after
                 self.cost[row, slot] = cost / _CUBED
                 self.dealt[row, slot] = dealt / _CUBED
                 changes.append((row, change := after - before))
-                if not len(legs):
-                    continue
-                if len(legs) == 1:
-                    self.exposure[row, factors.item()] += change * legs.item()
-                else:
+                if only:
+                    self.exposure[row, only[0]] += change * only[1]
+                elif len(legs):
                     self.exposure[row][factors] += change * legs
+                else:
+                    continue
                 gross[row] += abs(after) - abs(before)
                 wear[row] += abs(change) + abs(before)
                 if wear[row] > WEAR_LIMIT * gross[row]:
@@ -241,6 +245,7 @@ class Holdings:
         return self._legs
 
     def _rebuild(self, rows: list[int]) -> None:
+        self.make_room()
         contracts, factors = self.legs().shape
         held = self.held[rows, :contracts]
         self.exposure[rows, :factors] = held @ self.legs()

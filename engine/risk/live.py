@@ -162,14 +162,15 @@ class RiskEngine:
         state = (self.prices.version, self.holdings.version)
         if self._incomplete[0] != state:
             (scenarios := self._scenario_set(None, 1)).follow()
-            rows = np.asarray(self.valuation.held()[:, self.valuation.unpriced()].any(axis=1))
+            rows = self.valuation.holds_any(self.valuation.unpriced())
             rows[list(scenarios.coverage.short)] = True
             self._incomplete = (state, rows)
         return self._incomplete[1]
 
     def stale(self) -> Mask:
         """Whether a row holds something whose price is older than the close or the age limit."""
-        return np.asarray(self.valuation.held()[:, self._old()].any(axis=1))
+        self.prices.refresh()
+        return self.valuation.holds_any(self._old())
 
     def statuses(self) -> list[str]:
         pairs = zip(self.incomplete().tolist(), self.stale().tolist(), strict=True)

@@ -6,6 +6,8 @@ from engine.arrays import Floats, Ints, Mask
 from engine.market.prices import Prices
 
 _LOWEST_VOLATILITY_SHARE = 0.01
+_BLOCK = 20_000
+"""Options times scenarios that are repriced together: few enough to stay in the processor's cache."""
 
 
 class Repricing:
@@ -54,7 +56,8 @@ class Repricing:
         if prices.conversions:
             which = np.append(which, np.arange(len(self.places), len(self.units)))
             units = np.vstack([units, self._reprice_rates(shocks, scale)])
-        change = units - self.units.take(which, axis=0)
+        change = self.units.take(which, axis=0)
+        np.subtract(units, change, out=change)
         self.units[which] = units
         return which, change
 
@@ -75,19 +78,23 @@ class Repricing:
         self._inputs, self._weights = inputs, weights
         used = (weights := weights[rescaled]).any(axis=0)
         self._moves[rescaled] = weights[:, used] @ shocks.take(self._factors[used], axis=0)
-        price, volatility, spread = inputs[changed].T[..., None]
+        pnl, size = np.empty((len(changed), shocks.shape[1])), max(_BLOCK // max(shocks.shape[1], 1), 1)
+        for first in range(0, len(changed), size):
+            self._reprice_block(changed[first : first + size], shocks, pnl[first : first + size])
+        return changed, pnl
+
+    def _reprice_block(self, which: Ints, shocks: Floats, pnl: Floats) -> None:
+        options, (price, volatility, spread) = self._prices.options, self._inputs[which].T[..., None]
         if spread.any():
-            shocked = shocks.take(source[changed], axis=0)
+            shocked = shocks.take(self.volatility_factors[which], axis=0)
             shocked *= spread
             shocked += volatility
             volatility = np.maximum(shocked, _LOWEST_VOLATILITY_SHARE * volatility, out=shocked)
-        moved = self._moves.take(self._underlying[changed], axis=0)
+        moved = self._moves.take(self._underlying[which], axis=0)
         moved += price
-        marks = prices.marks[options.slots[changed], None]
-        pnl = options.values(moved, volatility, changed, self._days_on)
-        pnl -= marks
+        marks = self._prices.marks[options.slots[which], None]
+        np.subtract(options.values(moved, volatility, which, self._days_on), marks, out=pnl)
         pnl[np.isnan(marks[:, 0])] = 0
-        return changed, pnl
 
     def dependence(self, factors: Ints) -> Floats:
         """Shape (contracts, factors): 1 where a contract depends on a factor other than by its legs."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg.blas import daxpy
+from scipy.linalg.blas import daxpy, ddot
 
 from engine.arrays import Floats, Ints, Mask, grown
 from engine.risk.holdings import WEAR_LIMIT
@@ -60,16 +60,21 @@ class RunningPnl:
         self._owing = set(np.flatnonzero(self._amounts.take(which, axis=1).any(axis=1)).tolist())
         self.behind |= self._owing
 
-    def add_linear(self, moves: Iterable[tuple[int, float]], factors: Ints, weights: Floats) -> None:
-        """To each row of `moves`, add its multiple of `weights` on some factors."""
+    def add_linear(
+        self, moves: Iterable[tuple[int, float]], factors: Ints, legs: Floats, scale: Floats
+    ) -> None:
+        """To each row of `moves`, none of them `behind`, add its multiple of some legs."""
         if len(factors) == 1:
-            factor, weight = factors.item(), weights.item()
+            factor = factors.item()
+            weight = legs.item() * scale.item(factor)
+            unit, reach = self.shocks[factor], self._reach.item(factor)
             for row, multiple in moves:
                 self._weights[row, factor] += multiple * weight
-                self._add(row, multiple * weight, self.shocks[factor], self._reach.item(factor))
+                self._add(row, multiple * weight, unit, reach)
         else:
-            unit = weights @ self.shocks.take(factors, axis=0)
-            reach = float(np.abs(weights) @ self._reach.take(factors))
+            weights = legs * scale.take(factors)
+            unit = weights.dot(self.shocks.take(factors, axis=0))
+            reach = float(np.abs(weights).dot(self._reach.take(factors)))
             for row, multiple in moves:
                 self._weights[row][factors] += multiple * weights
                 self._add(row, multiple, unit, reach)
@@ -123,7 +128,7 @@ class RunningPnl:
         if len(unit):
             pnl = daxpy(unit, self.pnl[row], len(unit), multiple)
             self._wear[row] = wear = self._wear.item(row) + self._size.item(row) + abs(multiple) * reach
-            self._size[row] = size = math.sqrt(pnl.dot(pnl))
+            self._size[row] = size = math.sqrt(ddot(pnl, pnl))
             if not wear <= WEAR_LIMIT * size < math.inf:
                 self._lose([row])
 

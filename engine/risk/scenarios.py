@@ -188,7 +188,7 @@ class ScenarioPnl:
     def _add_moves(self, moves: list[Move]) -> None:
         for contract, changes in moves:
             if len(factors := contract.factors):
-                self._running.add_linear(changes, factors, contract.legs * self.scale.take(factors))
+                self._running.add_linear(changes, factors, contract.legs, self.scale)
             elif (option := self.repricing.places.get(contract.slot)) is not None:
                 self._running.add_units(changes, option, self.repricing.units[option])
 
@@ -228,7 +228,7 @@ class ScenarioPnl:
 
     def _amounts(self, rows: Ints | slice) -> Floats:
         prices, slots = self._prices, self._prices.options.slots
-        amounts = self._valuation.held()[rows].take(slots, axis=1)
+        amounts = self._valuation.held_in(slots)[rows]
         if not prices.conversions:
             return amounts
         member = prices.contract_currency[:, None] == np.arange(1, len(prices.conversions) + 1)

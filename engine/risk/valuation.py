@@ -31,12 +31,22 @@ class Valuation:
             )
         return self._holdings.in_use(self._holdings.held)
 
+    def held_in(self, slots: Ints) -> Floats:
+        """The columns of `held` for some contracts."""
+        rows = len(self.held())
+        return self._holdings.held[:rows].take(slots, axis=1)
+
+    def holds_any(self, contracts: Mask) -> Mask:
+        """By row, whether it holds one of the contracts."""
+        return np.asarray(self.held_in(contracts.nonzero()[0]).any(axis=1))
+
     def rates(self) -> Floats:
         """By contract, the reporting currency per unit of its own."""
         return self._prices.exchange_rates(self._prices.marks)[self._prices.contract_currency]
 
     def unpriced(self) -> Mask:
         """By contract, whether it lacks a price, a volatility or an exchange rate."""
+        self.held()
         marks = self._prices.marks * self.rates() if self._prices.conversions else self._prices.marks
         return np.asarray(self._problem | np.isnan(marks))
 
@@ -47,7 +57,9 @@ class Valuation:
             return self._open_mwh
         if self._by_delta[0] != self._prices.version:
             volumes = self._open_mwh.copy()
-            volumes[options.slots] *= np.nan_to_num(options.greeks(self._prices.marks).delta)
+            volumes[options.slots] *= np.where(
+                np.isnan(delta := options.greeks(self._prices.marks).delta), 0, delta
+            )
             self._by_delta = (self._prices.version, volumes)
         return self._by_delta[1]
 
@@ -80,7 +92,9 @@ class Valuation:
         held, prices, holdings = self.held()[rows], self._prices, self._holdings
         moves, dealt = prices.marks - prices.closes, holdings.in_use(holdings.dealt)[rows]
         unknown = np.isnan(moves)
-        if not (prices.conversions or any(holdings.without_close) or held[:, unknown].any()):
+        if not (
+            prices.conversions or any(holdings.without_close) or (unknown.any() and held[:, unknown].any())
+        ):
             return np.asarray(held @ np.where(unknown, 0, moves) + dealt @ np.ones(len(moves)))
         return np.asarray(self.pnl_by_contract()[rows].sum(axis=1))
 

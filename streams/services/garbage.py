@@ -1,20 +1,24 @@
-"""Runs full garbage collections when there is much to free, as each pauses the monitor."""
+"""Chooses the moments of garbage collection, as each pauses the monitor."""
 
 import asyncio
+import gc
 import sys
 
 from streams.memory import release_memory
 from streams.runtime import Runtime
 
-_POLL_SECONDS = 0.25
-_GROWTH = 1.25
+_YOUNG_SECONDS = 0.1
+_YOUNG_PER_LOOK = 100
+_GROWTH = 1.3
 
 
 async def collect(runtime: Runtime) -> None:
-    """Collect once the interpreter's objects have grown by a quarter."""
+    """New objects are looked at often, while they are few. All are once they have grown by 30%."""
     blocks = sys.getallocatedblocks()
     while True:
-        await asyncio.sleep(_POLL_SECONDS)
+        for _ in range(_YOUNG_PER_LOOK):
+            await asyncio.sleep(_YOUNG_SECONDS)
+            gc.collect(0)
         if sys.getallocatedblocks() > _GROWTH * blocks:
             release_memory()
             blocks = sys.getallocatedblocks()
