@@ -13,7 +13,7 @@ from itertools import chain, dropwhile, islice
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import TopicPartition
-from aiokafka.consumer.fetcher import Fetcher, FetchResult
+from aiokafka.consumer.fetcher import READ_COMMITTED, Fetcher, FetchResult
 from aiokafka.errors import CorruptRecordException
 from faust import Schema
 from faust.transport.drivers import aiokafka as driver
@@ -46,7 +46,7 @@ class Fetch(NamedTuple):
     """Records by partition, each partition's position and end after them, and a flag to set when done."""
 
     records: Mapping[TopicPartition, Records]
-    positions: Mapping[TopicPartition, tuple[int, int | None]]
+    positions: Mapping[TopicPartition, tuple[int, int]]
     epoch: int
     done: asyncio.Event
 
@@ -70,7 +70,7 @@ class PlainRecords:
     """One partition's part of a fetch response, read straight from its batches.
 
     aiokafka's own reader copies each record into another object, which costs more than decoding it.
-    Like Faust's consumer, this reads uncommitted: it skips a transaction's markers and nothing else.
+    Like that one, it skips a transaction's markers, and the records of one that was aborted.
     """
 
     def __init__(self, response: Any) -> None:
@@ -106,9 +106,18 @@ class PlainRecords:
         while (batch := self._place._records.next_batch()) is not None:
             if not batch.validate_crc():
                 raise CorruptRecordException(f"Invalid CRC - {self._response._topic_partition}")
-            if not batch.is_control_batch:
+            if not (self._is_aborted(batch) or batch.is_control_batch):
                 yield batch
             self._end = batch.next_offset
+
+    def _is_aborted(self, batch: Any) -> bool:
+        place = self._place
+        if not (place._aborted_transactions or place._aborted_producers) or batch.producer_id is None:
+            return False
+        place._consume_aborted_up_to(batch.base_offset)
+        if batch.is_control_batch and place._contains_abort_marker(batch):
+            place._aborted_producers.discard(batch.producer_id)
+        return bool(batch.is_transactional and batch.producer_id in place._aborted_producers)
 
 
 class Responses(OrderedDict[TopicPartition, Any]):
@@ -185,6 +194,8 @@ class FetchConsumer(driver.Consumer):
         return await self._call(self._kafka.beginning_offsets(list(partitions)))  # type: ignore[no-any-return]
 
     async def end_offsets(self, partitions: Collection[TopicPartition]) -> Mapping[TopicPartition, int]:
+        # This comes before any fetch. Faust would read uncommitted, and book an aborted transaction's trades.
+        self._kafka._fetcher._isolation_level = READ_COMMITTED
         return await self._call(self._kafka.end_offsets(list(partitions)))  # type: ignore[no-any-return]
 
     async def report_offsets(self, offsets: Mapping[TopicPartition, int]) -> None:
@@ -226,7 +237,7 @@ class FetchConsumer(driver.Consumer):
         if not assignment.active:
             return {}, {}
         states = {partition: assignment.state_value(partition) for partition in assignment.tps}
-        return records, {partition: (s._position or 0, s.highwater) for partition, s in states.items()}
+        return records, {partition: (s._position or 0, _end(s)) for partition, s in states.items()}
 
     def _fetcher_actions(self, assignment: Any) -> tuple[Any, ...]:
         # Only a backlog is fetched in advance. At the log's end, that would bring just a few records.
@@ -241,7 +252,12 @@ class FetchConsumer(driver.Consumer):
 
 def _is_behind(assignment: Any) -> bool:
     states = map(assignment.state_value, assignment.tps)
-    return any((state._position or 0) < (state.highwater or 0) for state in states)
+    return any((state._position or 0) < _end(state) for state in states)
+
+
+def _end(state: Any) -> int:
+    """Where a partition's readable records end: before its first open transaction."""
+    return int((state.highwater if state.lso is None or state.lso < 0 else state.lso) or 0)
 
 
 def use_fetch_consumer(app: Any, reader: Reader) -> None:

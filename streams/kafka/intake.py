@@ -126,7 +126,7 @@ class Intake:
                 waited, span = time.time() - sent_at[0] / 1000, partition.reached - events[0][0]
                 self._suspects_backlog |= waited > _BACKLOG_WAIT_SECONDS or span > _BACKLOG_SPAN_SECONDS
                 self._ahead += len(records)
-            partition.position, partition.end = position, max(partition.end, end or 0)
+            partition.position, partition.end = position, max(partition.end, end)
         self._taken.clear()
         self._received.set()
 

@@ -1,11 +1,13 @@
 """Several workers, outages, and a Redis or a log that has lost something."""
 
+import asyncio
 import json
 import signal
 from contextlib import closing
 
 import pytest
 import redis
+from aiokafka import AIOKafkaProducer
 from kafka import TopicPartition
 from kafka.admin import KafkaAdminClient
 
@@ -61,6 +63,24 @@ def test_monitors_on_different_stores_each_read_everything(firm):
     firm.workers.append(apart.ready())
     produce(firm, trades(0))
     eventually(lambda: shared.book("ALL")["trades"] == apart.book("ALL")["trades"] == 20)
+
+
+def test_only_committed_transactions_count_and_an_open_one_holds_nothing_else_up(firm):
+    worker, topic = firm.add(), f"{firm.namespace}.trades"
+
+    async def produce_in_transactions():
+        terms = {"bootstrap_servers": firm.kafka.address, "transactional_id": firm.namespace}
+        async with AIOKafkaProducer(**terms) as producer:
+            for first, commits in ((0, True), (100, False), (200, True), (300, False)):
+                await producer.begin_transaction()
+                for event in trades(first, 3 if commits else 7):
+                    await producer.send_and_wait(topic, json.dumps(event).encode(), partition=0)
+                await asyncio.to_thread(worker.send, tick_event(BASE, 100, f"11:00:{first // 100:02}"))
+                await (producer.commit_transaction() if commits else producer.abort_transaction())
+
+    asyncio.run(produce_in_transactions())
+    worker.send(*trades(400))
+    assert worker.book("ALL")["trades"] == 26
 
 
 def test_figures_are_stale_while_a_backlog_is_read(firm):
