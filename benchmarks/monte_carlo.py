@@ -1,7 +1,9 @@
-"""The embedded figures again, with 10,000 Monte Carlo scenarios live."""
+"""The live figures again, with 10,000 Monte Carlo scenarios."""
 
-from benchmarks.embedded import measure
+from benchmarks import embedded, in_engine, through_kafka
 
 
 def run() -> None:
-    measure(100_000, "montecarlo")
+    embedded.measure(100_000, "montecarlo")
+    through_kafka.run("montecarlo")
+    in_engine.run("montecarlo")

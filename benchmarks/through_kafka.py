@@ -19,24 +19,24 @@ from streams.store.connection import Store
 from streams.store.logs import JOURNAL
 from tools.servers import ApacheKafka, Redis
 
-_EVENTS, _SECONDS = 400_000, 15
+_EVENTS, _SECONDS = 600_000, 20
 _TOPICS = ("wattrisk.ticks", "wattrisk.trades")
 
 
-def run() -> None:
+def run(model: str = "filtered") -> None:
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         kafka, redis = (
             stack.enter_context(ApacheKafka(folder / "kafka")),
             stack.enter_context(Redis(folder / "redis")),
         )
-        flags = [*load.write_files(folder), "--kafka", kafka.address, "--redis", redis.url]
+        flags = [*load.write_files(folder), "--kafka", kafka.address, "--redis", redis.url, "--model", model]
         with Worker(folder, [*flags, "--trades", "trades.csv"]):
             pass
-        asyncio.run(_measure(folder, flags, kafka.address, redis.url))
+        asyncio.run(_measure(folder, flags, kafka.address, redis.url, model))
 
 
-async def _measure(folder: Path, flags: list[str], address: str, redis_url: str) -> None:
+async def _measure(folder: Path, flags: list[str], address: str, redis_url: str, model: str) -> None:
     store, sent = Store(redis_url, "wattrisk"), list[bytes]()
     async with AIOKafkaProducer(bootstrap_servers=address) as producer:
 
@@ -73,19 +73,21 @@ async def _measure(folder: Path, flags: list[str], address: str, redis_url: str)
             latencies = await breach_latencies(schedule(_SECONDS, len(sent)), produce, store)
             await _consumed(store, len(sent))
             await asyncio.sleep(1)
-            error = worker.largest_error(sent)
+            error = worker.largest_error(sent, model=model)
             with Worker(folder, flags) as second:
+                await asyncio.sleep(3)
+                shared = await breach_latencies(schedule(_SECONDS, len(sent)), produce, store)
                 takeover = await _takeover(worker, second, store, produce, sent)
         bare_times = await baselines.bare_latencies(address, _TOPICS, schedule(5, len(sent)), produce, store)
         beside = f"p99 at most 25 ms; a bare produce, consume and commit {percentiles(bare_times)}"
         show("event to breach, p50 / p99", percentiles(latencies), beside, np.percentile(latencies, 99) <= 25)
+        show("the same with two workers", percentiles(shared))
         show("largest difference from batch", f"{error:.1e}", "at most 1e-9", error <= 1e-9)
         show("takeover after kill -9", f"{takeover:.1f} s", "at most 15 s", takeover <= 15)
     await store.close()
 
 
 async def _takeover(first: Worker, second: Worker, store: Store, produce: Send, sent: list[bytes]) -> float:
-    await asyncio.sleep(3)
     first.process.send_signal(signal.SIGKILL)
     began = time.perf_counter()
     await produce(list(load.events(1000, len(sent))))
