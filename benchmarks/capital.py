@@ -4,6 +4,7 @@ import asyncio
 import random
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,8 +16,8 @@ from engine.capital.buckets import DELTA, tenors
 from engine.capital.rules import COMMODITY
 from engine.capital.sbm import sbm
 from engine.limits.limit import Limit
+from engine.limits.readings import read_limits
 from engine.monitor.core import Monitor
-from engine.monitor.parts.capital import CapitalRecord
 from engine.monitor.steps import Step
 from engine.portfolio.trades import net
 from engine.risk.settings import Settings
@@ -59,7 +60,7 @@ async def _monitor() -> None:
     limits = [Limit.of(book, book, "capital", 1e14) for book in load.BOOKS[:8]]
     monitor = Monitor(load.history(), settings, limits)
     monitor.apply(Step(0.0, changes=net(load.trades(), settings.calendar)))
-    charges = monitor.part(CapitalRecord).limited_charges
+    charges = partial(read_limits, monitor, limits)
 
     def tick() -> float:
         now, (name, price) = monitor.now + 1, draw.choice(quoted)

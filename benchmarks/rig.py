@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from msgspec import json, to_builtins
 
 from benchmarks import reference_load as load
@@ -75,6 +76,6 @@ class Worker:
         return float(max(abs(a["value"] / b["value"] - 1) for a, b in zip(live, fresh, strict=True)))
 
 
-def show(label: str, figure: str, beside: str = "", met: bool | None = None) -> None:
+def show(label: str, figure: str, beside: str = "", met: bool | np.bool | None = None) -> None:
     verdict = "" if met is None else "met" if met else "MISSED"
     print(f"{label:<52}{figure:>22}  {verdict:<7}{beside}", flush=True)
