@@ -245,6 +245,9 @@ class FetchConsumer(driver.Consumer):
         return fetches if self._asking or _is_behind(assignment) else [], *others
 
     async def _call(self, coroutine: Any) -> Any:
+        if self._thread.thread_loop.is_closed():
+            coroutine.close()
+            raise ConnectionError("the consumer has stopped")
         return await asyncio.wrap_future(
             asyncio.run_coroutine_threadsafe(coroutine, self._thread.thread_loop)
         )

@@ -94,8 +94,7 @@ class Intake:
                 return None
             epoch, due = self._epoch, merge.barrier_due()
             if due is not None and (now := time.monotonic()) >= due:
-                ends = await asyncio.wait_for(consumer.end_offsets(consumer.all_partitions()), _PROBE_SECONDS)
-                merge.set_barrier({label(partition): end for partition, end in ends.items()}, now)
+                merge.set_barrier(await self._look(consumer), now)
             if waiting_close := merge.waiting_close():
                 await self._ask_other_workers(merge, *waiting_close)
             wanted = [
@@ -172,7 +171,8 @@ class Intake:
             }
             if done and done != reported:
                 with suppress(*_KAFKA_ERRORS):
-                    await asyncio.wait_for(consumer.report_offsets(done), _PROBE_SECONDS)
+                    async with asyncio.timeout(_PROBE_SECONDS):
+                        await consumer.report_offsets(done)
                     reported = done
 
     async def stored_offsets(self) -> dict[str, int]:
@@ -203,14 +203,17 @@ class Intake:
             # Others may be pausing for these partitions, until they hear how far those have been read.
             self._waits_at, self._has_news = moment, True
 
-    async def _look(self, consumer: FetchConsumer) -> None:
-        self._ends = await asyncio.wait_for(consumer.end_offsets(consumer.all_partitions()), _PROBE_SECONDS)
+    async def _look(self, consumer: FetchConsumer) -> dict[str, int]:
+        """Find where every worker's partitions end."""
+        async with asyncio.timeout(_PROBE_SECONDS):
+            self._ends = await consumer.end_offsets(consumer.all_partitions())
         ends = {label(partition): end for partition, end in self._ends.items()}
         self._looked_at = time.monotonic()
         if self._merge:
             self._merge.note_ends(ends)
         if await self.peers.look(ends, [label(partition) for partition in self._assigned]):
             self._has_news = True
+        return ends
 
     async def _resume(self, consumer: FetchConsumer) -> Merge | None:
         async with self._turn, asyncio.timeout(2 * _PROBE_SECONDS):
