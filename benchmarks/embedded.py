@@ -12,7 +12,7 @@ import aiohttp
 import numpy as np
 
 from benchmarks import reference_load as load
-from benchmarks.latency import PROBE_EVERY, breach_latencies, check_latencies, paced, percentiles, schedule
+from benchmarks.latency import breach_latencies, check_latencies, due_times, paced, percentiles, schedule
 from benchmarks.rig import Worker, show
 from engine.risk.settings import Settings
 from streams.events import EventDecoder
@@ -41,13 +41,15 @@ def measure(trades: int, model: str, live: bool = True) -> float:
             cost = _throughput(worker, sent)
             if live:
                 sent += asyncio.run(_latencies(worker, running_server(folder / "data") or "", len(sent)))
-            sizes = worker.megabytes()
-            own, others = sizes.pop("monitor"), ", ".join(f"{n} {size:.0f} MB" for n, size in sizes.items())
-            show("memory", f"{own:.0f} MB", f"under 500 MB; its children: {others}", own < 500)
-            error = worker.largest_error(sent, trades, model)
-            show("largest difference from batch", f"{error:.1e}", "at most 1e-9", error <= 1e-9)
+            worker.check(sent, trades, model)
             if live:
                 show("longest pause during a close", f"{asyncio.run(_close_pause(worker)):.2f} s")
+            own, *children = worker.megabytes()
+            beside = (
+                f"under 500 MB; the monitor {own:.0f}, its children {', '.join(f'{c:.0f}' for c in children)}"
+            )
+            total = own + sum(children)
+            show("memory at the end, with Redis", f"{total:.0f} MB", beside, total < 500)
     return cost
 
 
@@ -81,14 +83,12 @@ async def _latencies(worker: Worker, redis_url: str, first: int) -> list[bytes]:
 
         async def bare(batch: Sequence[tuple[str, bytes]]) -> None:
             await store.redis.xadd("bare", {"entry": b"\n".join(raw for _, raw in batch)}, maxlen=10)
-            baseline.extend(
-                1000 * (time.perf_counter() - start - next(due)) for key, _ in batch if key == "probe"
-            )
+            baseline.extend(1000 * (time.perf_counter() - due[raw]) for _, raw in batch if raw in due)
 
         latencies = await breach_latencies(events, post, store)
         baseline: list[float] = []
-        due = iter(np.arange(0, len(events), PROBE_EVERY) / load.EVENTS_PER_SECOND)
-        await paced(events[: 5 * load.EVENTS_PER_SECOND], bare, start := time.perf_counter())
+        due = due_times(events, start := time.perf_counter() + 0.1)
+        await paced(events, bare, start)
         beside = f"p99 at most 15 ms; a bare Redis commit {percentiles(baseline)}"
         show("event to breach, p50 / p99", percentiles(latencies), beside, np.percentile(latencies, 99) <= 15)
         _, checks = await asyncio.gather(

@@ -3,7 +3,7 @@
 import importlib
 import time
 from collections.abc import Callable
-from itertools import cycle
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from benchmarks import reference_load as load
 from benchmarks.rig import show
 from engine.arrays import Floats
 from engine.delivery.instruments import power_of
-from engine.models.measures import empirical_var_es
+from engine.models.measures import empirical_figures
 from engine.monitor.core import Monitor
 from engine.monitor.shares import Share
 from engine.monitor.steps import Step
@@ -63,25 +63,31 @@ def _one_trade(engine: RiskEngine, trades: list[Trade]) -> None:
     mwh = np.array([deal.quantity * hours[deal.instrument.name] for deal in deals])
     tree = np.array([[book in lineage(name) for name in load.DESKS] for book in load.BOOKS], dtype=float)
 
-    def recalculate() -> tuple[Floats, Floats]:
-        positions = np.bincount(desk * len(place) + contract, mwh, len(load.DESKS) * len(place))
-        pnl = tree @ (positions.reshape(len(load.DESKS), -1) @ unit_pnl)
-        return empirical_var_es(pnl, 0.99)[0], empirical_var_es(pnl, 0.975)[1]
+    cells = desk * len(place) + contract
 
-    assert np.allclose(recalculate()[0], engine.var()[[engine.row(book) for book in load.BOOKS]], rtol=1e-9)
-    changes = cycle(net(trades[:2000], engine.settings.calendar))
+    def recalculate(books: list[int]) -> Floats:
+        positions = np.bincount(cells, mwh, len(load.DESKS) * len(place)).reshape(len(load.DESKS), -1)
+        return empirical_figures(tree[books] @ positions @ unit_pnl, (0.99, 0.975))
+
+    every, line = list(range(len(load.BOOKS))), [load.BOOKS.index(book) for book in lineage(load.DESKS[0])]
+    rows = [engine.row(book) for book in load.BOOKS]
+    changes = iter(net(trades[:2000], engine.settings.calendar))
 
     def update() -> tuple[Floats, Floats]:
         engine.trade([next(changes)])
         return engine.var(), engine.es()
 
     # In turns, so that a change in the machine's speed meets both.
-    turns = [(_median_seconds(recalculate, 10), _median_seconds(update, 200)) for _ in range(15)]
-    full, step = np.median(turns, axis=0)
-    beside = f"at least 50x; NumPy from the trades {1e6 * full:,.0f} µs"
-    show(
-        "one trade to new VaR and ES", f"{1e6 * step:.0f} µs = {full / step:.0f}x", beside, full / step >= 50
+    works = (partial(recalculate, line), 10), (partial(recalculate, every), 10), (update, 200)
+    own, whole, step = np.median([[_median_seconds(*work) for work in works] for _ in range(10)], axis=0)
+    mwh[:2000] *= 2
+    assert np.allclose(
+        recalculate(every)[:, [0, 3]].T, np.array([engine.var(), engine.es()])[:, rows], rtol=1e-9
     )
+    beside = (
+        f"at least 50x; NumPy from the trades {1e6 * own:,.0f} µs, or {1e6 * whole:,.0f} µs for every book"
+    )
+    show("one trade to new VaR and ES", f"{1e6 * step:.0f} µs = {own / step:.0f}x", beside, own / step >= 50)
 
 
 def _against_peers(pnl: Floats) -> None:
@@ -89,8 +95,8 @@ def _against_peers(pnl: Floats) -> None:
     # Copying the P&L into the calculators is slow in their Python wrapper, and is not counted.
     columns, calculators = pnl.T, [ore.HistoricalSimulationVarCalculator(row) for row in pnl.tolist()]
 
-    def ours() -> object:
-        return empirical_var_es(pnl, 0.99)[0], empirical_var_es(pnl, 0.975)[1]
+    def ours() -> Floats:
+        return empirical_figures(pnl, (0.99, 0.975))
 
     def with_skfolio() -> object:
         return skfolio.value_at_risk(columns, 0.99), skfolio.cvar(columns, 0.975)
@@ -98,7 +104,7 @@ def _against_peers(pnl: Floats) -> None:
     def with_ore() -> object:
         return [(one.var(0.99, False), one.expectedShortfall(0.975, False)) for one in calculators]
 
-    assert np.allclose(empirical_var_es(pnl, 0.975)[1], skfolio.cvar(columns, 0.975))
+    assert np.allclose(ours()[:, 3], skfolio.cvar(columns, 0.975))
     own, *peers = (1e6 * _median_seconds(work, 200) for work in (ours, with_skfolio, with_ore))
     beside = "skfolio {:,.0f} µs; Open Source Risk Engine {:,.0f} µs".format(*peers)
     show("VaR and ES of 64 books", f"{own:.0f} µs", beside, own < min(peers))

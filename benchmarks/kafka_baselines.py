@@ -8,12 +8,10 @@ import time
 from collections.abc import AsyncIterable, Sequence
 
 import faust
-import numpy as np
 from aiokafka import AIOKafkaConsumer
 from msgspec import json
 
-from benchmarks import reference_load as load
-from benchmarks.latency import PROBE_EVERY, Send, paced
+from benchmarks.latency import Send, due_times, paced
 from streams.events import WireEvent
 from streams.store.connection import Store
 
@@ -23,12 +21,12 @@ _DECODE = json.Decoder(WireEvent).decode
 async def bare_rate(address: str, topics: Sequence[str], count: int) -> float:
     """Events a second for aiokafka to consume and decode `count` records."""
     async with AIOKafkaConsumer(*topics, bootstrap_servers=address, auto_offset_reset="earliest") as consumer:
-        seen, began = 0, 0.0
-        while seen < count:
+        first = sum(map(len, (await consumer.getmany(timeout_ms=10_000)).values()))
+        seen, began = 0, time.perf_counter()
+        while first + seen < count:
             batches = await consumer.getmany(timeout_ms=1000)
-            began = began or time.perf_counter()
             seen += len([_DECODE(record.value) for records in batches.values() for record in records])
-        return count / (time.perf_counter() - began)
+        return seen / (time.perf_counter() - began)
 
 
 def plain_faust_rate(address: str, topics: Sequence[str], count: int) -> float:
@@ -43,7 +41,7 @@ async def bare_latencies(
     async with AIOKafkaConsumer(*topics, bootstrap_servers=address, fetch_max_wait_ms=100) as consumer:
         await consumer.getmany(timeout_ms=1000)
         start, latencies = time.perf_counter() + 0.1, list[float]()
-        due = start + np.arange(0, len(events), PROBE_EVERY) / load.EVENTS_PER_SECOND
+        due = due_times(events, start)
         sending = asyncio.create_task(paced(events, send, start))
         while len(latencies) < len(due):
             records = [
@@ -52,8 +50,8 @@ async def bare_latencies(
             await store.redis.xadd(
                 "bare", {"entry": b"\n".join(record.value for record in records)}, maxlen=10
             )
-            for _ in (record for record in records if record.key == b"probe"):
-                latencies.append(1000 * (time.perf_counter() - due[len(latencies)]))
+            probes = (record.value for record in records if record.value in due)
+            latencies += [1000 * (time.perf_counter() - due[raw]) for raw in probes]
         await sending
     return latencies
 

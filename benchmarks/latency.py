@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Sequence
+from itertools import cycle
 
 import aiohttp
 import numpy as np
@@ -12,16 +14,27 @@ from benchmarks import reference_load as load
 from streams.store.connection import Store
 from streams.store.logs import OUTBOX
 
-PROBE_EVERY = 250
+PROBE = "probe-"
+_PROBE_EVERY, _PROBES_OPEN = 250, 21
+"""A breach stays open for over a second, so that its two probes can't fall into one step."""
 Send = Callable[[Sequence[tuple[str, bytes]]], Awaitable[None]]
 
 
 def schedule(seconds: int, first: int) -> list[tuple[str, bytes]]:
-    """Events in which every 250th in turn opens and closes a breach."""
+    """Events in which every 250th opens a breach of the next desk, or closes an earlier one."""
     events = list(load.events(seconds * load.EVENTS_PER_SECOND, first))
-    for number, index in enumerate(range(0, len(events), PROBE_EVERY), 1):
-        events[index] = "probe", load.probe(2 * first + number, load.moment_of(first + index))
+    opening = range(0, len(events) - _PROBES_OPEN * _PROBE_EVERY, 2 * _PROBE_EVERY)
+    for index, desk in zip(opening, cycle(load.DESKS)):
+        id, later = f"{PROBE}{first + index}", index + _PROBES_OPEN * _PROBE_EVERY
+        events[index] = id, load.probe(id, desk, load.moment_of(first + index))
+        events[later] = id, load.probe(id, None, load.moment_of(first + later))
     return events
+
+
+def due_times(events: Sequence[tuple[str, bytes]], start: float) -> dict[bytes, float]:
+    """When each probe is due, by its bytes."""
+    numbered = enumerate(events)
+    return {raw: start + n / load.EVENTS_PER_SECOND for n, (key, raw) in numbered if key.startswith(PROBE)}
 
 
 async def paced(events: Sequence[tuple[str, bytes]], send: Send, start: float) -> None:
@@ -38,19 +51,20 @@ async def paced(events: Sequence[tuple[str, bytes]], send: Send, start: float) -
 async def breach_latencies(events: Sequence[tuple[str, bytes]], send: Send, store: Store) -> list[float]:
     """Milliseconds from when each probe was due until its notice is in Redis."""
     place, start = await OUTBOX.head(store), time.perf_counter() + 0.1
+    due: dict[tuple[str, str], deque[float]] = defaultdict(deque)
+    desks: dict[str, str] = {}
+    for raw, moment in (probes := due_times(events, start)).items():
+        trade = json.decode(raw)
+        desk = desks.setdefault(trade["id"], trade.get("book"))
+        due[f"var-{desk}", "opened" if "book" in trade else "closed"].append(moment)
     sending, latencies = asyncio.create_task(paced(events, send, start)), list[float]()
-    due = start + np.arange(0, len(events), PROBE_EVERY) / load.EVENTS_PER_SECOND
-    origin = json.decode(events[0][1])["time"]
-    while entries := await OUTBOX.read(store, place, wait_ms=5000):
+    while len(latencies) < len(probes):
+        entries = await OUTBOX.read(store, place, wait_ms=15_000)
+        assert entries, f"{len(probes) - len(latencies)} probes were never answered"
         now, place = time.perf_counter(), entries[-1][0]
         for notice in (json.decode(entry) for _, entry in entries):
-            if notice["kind"] == "breach" and notice["event"] in ("opened", "closed"):
-                # Probes that fell into one batch cancel out, so count from the first still unanswered.
-                latencies.append(1000 * (now - due[len(latencies)]))
-                seen = int(_seconds_between(origin, notice["time"]) * load.EVENTS_PER_SECOND) // PROBE_EVERY
-                latencies += [1000 * (now - late) for late in due[len(latencies) : seen + 1]]
-        if len(latencies) >= len(due):
-            break
+            if notice["kind"] == "breach":
+                latencies.append(1000 * (now - due[notice["details"]["limit"], notice["event"]].popleft()))
     await sending
     return latencies
 
@@ -70,7 +84,3 @@ async def check_latencies(url: str, seconds: int) -> list[float]:
 
 def percentiles(latencies: Sequence[float]) -> str:
     return "{:.1f} / {:.1f} ms".format(*np.percentile(latencies, [50, 99]))
-
-
-def _seconds_between(first: str, second: str) -> float:
-    return float((np.datetime64(second[:-1]) - np.datetime64(first[:-1])) / np.timedelta64(1, "s"))

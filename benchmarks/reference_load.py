@@ -16,7 +16,6 @@ from engine.delivery.catalog import Catalog
 from engine.delivery.periods import Days
 from engine.delivery.trading_days import TradingDays
 from engine.limits.limit import Limit
-from engine.limits.measure import measures as known_measures
 from engine.market.history import DailyPrices, History
 from engine.portfolio.trades import Deal, Trade
 from streams.events import TickEvent, TradeEvent
@@ -28,7 +27,6 @@ OPENING = TradingDays().end(AS_OF) + 8 * 3600
 MARKETS = ("DE-LU", "FR", "NL", "BE", "AT", "CH", "DK1", "DK2", "SE3", "NO1")
 DESKS = [f"division-{division}/desk-{desk}" for division in range(7) for desk in range(8)]
 BOOKS = ["ALL", *sorted({desk.partition("/")[0] for desk in DESKS}), *DESKS]
-PROBE_BOOK, PROBE_LIMIT = DESKS[0], "probe"
 EVENTS_PER_SECOND = 5000
 CATALOG = Catalog()
 
@@ -85,24 +83,20 @@ def trades(count: int = 100_000) -> list[Trade]:
 
 
 def limits() -> list[Limit]:
-    """Out of reach, but for one that `probe` breaches and clears."""
+    """Out of reach, but for each desk's VaR limit, which a `probe` breaches."""
     measures = [(book, measure) for measure in ("var", "stressed_es", "stress") for book in BOOKS]
-    measures += [
-        (BOOKS[index], measure) for index, measure in enumerate(["es"] * 3 + ["loss"] * 2 + ["gross_mwh"] * 2)
-    ]
-    far = [
-        Limit.of(f"{measure}-{book}", book, measure, 1e14)
+    measures += zip(BOOKS, ["es"] * 4 + ["loss"] * 2 + ["gross_mwh"] * 2, strict=False)
+    return [
+        Limit.of(f"{measure}-{book}", book, measure, 1e10 if measure == "var" and book in DESKS else 1e15)
         for book, measure in measures
-        if measure in known_measures()
     ]
-    return [*far, Limit.of(PROBE_LIMIT, PROBE_BOOK, "var", 1e10)]
 
 
-def probe(number: int, moment: float) -> bytes:
-    """A huge trade when `number` is odd, and its cancellation when even."""
+def probe(id: str, desk: str | None, moment: float) -> bytes:
+    """A trade so large that its desk is in breach; with no desk, its cancellation."""
     time = datetime.fromtimestamp(moment, UTC)
-    deal = TradeEvent("probe", time, number, PROBE_BOOK, "DE-LU/base/2026", mw=1e7, price=80.0)
-    return json.encode(deal if number % 2 else TradeEvent("probe", time, number, cancelled=True))
+    deal = TradeEvent(id, time, 1, desk, "DE-LU/base/2026", mw=1e7, price=80.0)
+    return json.encode(deal if desk else TradeEvent(id, time, 2, cancelled=True))
 
 
 def events(count: int, first: int = 0) -> Iterator[tuple[str, bytes]]:

@@ -46,20 +46,14 @@ class Worker:
         with urllib.request.urlopen(self.url + path, body, timeout=300) as response:
             return bytes(response.read())
 
-    def megabytes(self) -> dict[str, float]:
-        """Resident memory of the monitor, and of each process that it started, by command."""
-        listing = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid=,rss=,comm="], text=True)
-        own, rows = str(self.process.pid), (line.split(None, 3) for line in listing.splitlines())
-        return {
-            "monitor" if pid == own else name: int(size) / 1024
-            for pid, parent, size, name in rows
-            if own in (pid, parent)
-        }
+    def megabytes(self) -> list[float]:
+        """Resident memory of the monitor, then of each process that it started."""
+        listing = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid=,rss="], text=True)
+        own, rows = str(self.process.pid), [line.split() for line in listing.splitlines()]
+        return [int(row[2]) / 1024 for place in (0, 1) for row in rows if row[place] == own]
 
-    def largest_error(
-        self, sent: Iterable[bytes], trade_count: int = 100_000, model: str = "filtered"
-    ) -> float:
-        """The largest relative difference of a VaR or ES from a fresh calculation."""
+    def check(self, sent: Iterable[bytes], trade_count: int = 100_000, model: str = "filtered") -> None:
+        """Stop the benchmark unless every VaR and ES equals a fresh calculation."""
         settings = Settings(models=(model,))
         decoder, trades, quotes = EventDecoder(settings), load.trades(trade_count), {}
         for moment, kind, subject, detail in sorted(
@@ -73,7 +67,9 @@ class Worker:
         engine.quote(quotes)
         fresh: list[Any] = to_builtins(risk_report(engine).risk)
         live = json.decode(self.request("/api/v1/risk"))["risk"]
-        return float(max(abs(a["value"] / b["value"] - 1) for a, b in zip(live, fresh, strict=True)))
+        error = max(abs(a["value"] / b["value"] - 1) for a, b in zip(live, fresh, strict=True))
+        show("largest difference from batch", f"{error:.1e}", "at most 1e-9", error <= 1e-9)
+        assert error <= 1e-9
 
 
 def show(label: str, figure: str, beside: str = "", met: bool | np.bool | None = None) -> None:

@@ -53,11 +53,13 @@ async def _measure(folder: Path, flags: list[str], address: str, redis_url: str,
                 starting = asyncio.gather(
                     *(asyncio.to_thread(stack.enter_context, worker) for worker in started)
                 )
-                # Start-up and the first tenth, in which a second worker is still joining, are left out.
+                # Left out are the first tenth, when a second worker is still joining, and the last, whose
+                # offsets are stored before it is evaluated.
                 count, began = await _consumed(store, before + _EVENTS // 10)
-                _, ended = await _consumed(store, len(sent))
+                last, ended = await _consumed(store, len(sent) - _EVENTS // 10)
+                await _consumed(store, len(sent))
                 await starting
-                return (len(sent) - count) / (ended - began)
+                return (last - count) / (ended - began)
 
         rate = await backlog_rate(1)
         bare = await baselines.bare_rate(address, _TOPICS, _EVENTS)
@@ -72,17 +74,17 @@ async def _measure(folder: Path, flags: list[str], address: str, redis_url: str,
             await asyncio.sleep(2)
             latencies = await breach_latencies(schedule(_SECONDS, len(sent)), produce, store)
             await _consumed(store, len(sent))
-            await asyncio.sleep(1)
-            error = worker.largest_error(sent, model=model)
             with Worker(folder, flags) as second:
                 await asyncio.sleep(3)
                 shared = await breach_latencies(schedule(_SECONDS, len(sent)), produce, store)
                 takeover = await _takeover(worker, second, store, produce, sent)
-        bare_times = await baselines.bare_latencies(address, _TOPICS, schedule(5, len(sent)), produce, store)
+                second.check(sent, model=model)
+        bare_times = await baselines.bare_latencies(
+            address, _TOPICS, schedule(_SECONDS, len(sent)), produce, store
+        )
         beside = f"p99 at most 25 ms; a bare produce, consume and commit {percentiles(bare_times)}"
         show("event to breach, p50 / p99", percentiles(latencies), beside, np.percentile(latencies, 99) <= 25)
         show("the same with two workers", percentiles(shared))
-        show("largest difference from batch", f"{error:.1e}", "at most 1e-9", error <= 1e-9)
         show("takeover after kill -9", f"{takeover:.1f} s", "at most 15 s", takeover <= 15)
     await store.close()
 

@@ -45,17 +45,24 @@ class RiskLoop:
         self.trouble: str | None = "starting"
         self.last_event_at = time.monotonic()
         self.listeners: list[Callable[[int], None]] = []
-        """Called with `number` each time it rises."""
+        """Called with `reflected` after each entry."""
         self.results: dict[int, Any] = {}
         """What recent commands returned, or the `InputError` that they raised, by journal entry."""
         self.sharing = Sharing(store, lease.worker, settings)
         self._store, self._lease, self._settings, self._limits = store, lease, settings, limits
         self._applied = self._saved = 0
-        self._reflected = 0.0
+        self.reflected = 0
+        """The last entry up to which nothing is held back."""
+        self._reflected_at = 0.0
         self._saved_at = self._doubted_at = 0.0
         self._notices: dict[int, int] = {}
         self._progress = asyncio.Event()
         self._written: dict[int, Entry] = {}
+
+    @property
+    def holding_seconds(self) -> float:
+        """How long the oldest events that are held back have kept the figures from going on."""
+        return time.monotonic() - self._reflected_at if self.reflected < self.number else 0.0
 
     def offer(self, number: int, entry: Entry) -> None:
         """Take an entry that this worker has just written, to save reading it back."""
@@ -80,6 +87,7 @@ class RiskLoop:
         self.sharing.restart(self._history_digest)
         if not hasattr(self, "monitor"):
             self.monitor, self.sequencer, self.number = self._working, self._sequencer, number
+            self.reflected = int(min(number, self._sequencer.oldest - 1))
 
     async def run(self) -> None:
         """Follow the journal for ever. After any fault, start again from the checkpoint."""
@@ -101,7 +109,7 @@ class RiskLoop:
 
     async def reached(self, number: int) -> None:
         """Wait until the figures reflect a journal entry."""
-        while self._reflected < number:
+        while self.reflected < number:
             await self._progress.wait()
 
     async def applied(self, number: int) -> None:
@@ -194,10 +202,13 @@ class RiskLoop:
         self._saved, self._saved_at = self._applied, time.monotonic()
 
     def _publish(self) -> None:
+        was_holding = self.reflected < self.number
         self.monitor, self.sequencer, self.number = self._working, self._sequencer, self._applied
-        self._reflected = min(self._applied, self._sequencer.oldest - 1)
+        reflected = int(min(self._applied, self._sequencer.oldest - 1))
+        if reflected != self.reflected or not was_holding:
+            self.reflected, self._reflected_at = reflected, time.monotonic()
         for listener in self.listeners:
-            listener(self.number)
+            listener(self.reflected)
         self._progress.set()
         self._progress = asyncio.Event()
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from streams.kafka.link import KafkaLink
 
 _MOST_LAG = 10_000
+_MOST_HOLDING_SECONDS = 5.0
 _BATCH = 10_000
 _ANSWER_SECONDS = 120.0
 _LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -140,16 +141,13 @@ class Runtime:
             raise Unavailable(f"the events could not be stored: {error}") from None
 
     def _behind_kafka(self) -> str | None:
-        if self.kafka is None:
-            return (
-                "events from Kafka are still held back"
-                if self.risk.sequencer.oldest <= self.risk.number
-                else None
-            )
-        intake = self.kafka.intake
-        if (lag := sum(intake.lag.values()) + intake.peers.lag) > _MOST_LAG:
-            return f"the monitor is {lag:,} records behind Kafka"
-        return f"no worker is reading {', '.join(intake.peers.stuck)}" if intake.peers.stuck else None
+        if intake := self.kafka and self.kafka.intake:
+            if (lag := sum(intake.lag.values()) + intake.peers.lag) > _MOST_LAG:
+                return f"the monitor is {lag:,} records behind Kafka"
+            if intake.peers.stuck:
+                return f"no worker is reading {', '.join(intake.peers.stuck)}"
+        holding = self.risk.holding_seconds > _MOST_HOLDING_SECONDS
+        return "events are waiting for earlier ones on another worker's partitions" if holding else None
 
     def _observe(self, number: int) -> None:
         if self._followed != self.monitor.as_of:

@@ -48,12 +48,18 @@ class Sequencer:
         """Whether the worker of these partitions is too far ahead of another."""
         if not any(map(self._is_full, partitions)):
             return False
-        behind = self._behind()
+        behind = self.behind()
         return min(behind, key=lambda name: (behind[name], name not in partitions)) not in partitions
 
     def is_paused_after(self, partition: str, time: float) -> bool:
         """Whether a partition has been read beyond a time, and as far ahead as it may be."""
-        return self._is_full(partition) and self._places[partition].time > time
+        if not (self._is_full(partition) and self._places[partition].time > time):
+            return False
+        return all(entry.steps[0].time > time for _, entry in self._held_of(partition))
+
+    def behind(self) -> dict[str, float]:
+        """The partitions that are waited for, and the time that each has been read up to."""
+        return {name: place.time for name, place in self._places.items() if place.offset < place.end}
 
     def take(self, number: int, entry: Entry) -> list[Step]:
         """Take the next entry, and return the steps that are now due."""
@@ -63,10 +69,11 @@ class Sequencer:
             return entry.steps
         else:
             # Events that did not come through Kafka: its partitions may never be read again.
-            self._note(Progress({}, 0.0, dict.fromkeys(self._behind(), 0)))
-        bound = min(self._behind().values(), default=math.inf)
+            self._note(Progress({}, 0.0, dict.fromkeys(self.behind(), 0)))
+        bound = min(self.behind().values(), default=math.inf)
         if bound == math.inf and not self._weights:
             return entry.steps
+        self._keep_versions_in_order(entry)
         # A close has waited for every partition already.
         last = max([bound, *(step.time for step in entry.steps if step.close)]) // 1 + 1
         self._held[str(number)], self._weights[number] = entry, _weight(entry.steps)
@@ -77,12 +84,28 @@ class Sequencer:
     def _note(self, progress: Progress) -> None:
         for name, offset in progress.read.items():
             old = self._places.get(name, _Place())
-            self._places[name] = _Place(offset, max(old.time, progress.time), old.end)
+            self._places[name] = _Place(offset, progress.time or old.time, old.end)
         for name, end in progress.unread.items():
             self._places[name] = self._places.get(name, _Place())._replace(end=end)
 
-    def _behind(self) -> dict[str, float]:
-        return {name: place.time for name, place in self._places.items() if place.offset < place.end}
+    def _keep_versions_in_order(self, entry: Entry) -> None:
+        # An amendment undoes the version before it, so it must wait with that one whatever its own time.
+        amended = {c.trade_id for step in entry.steps for c in step.changes if c.tally.trades < 0}
+        if not amended:
+            return
+        held = ((key, step) for key in map(str, sorted(self._weights)) for step in self._held[key].steps)
+        latest = {
+            c.trade_id: (key, step) for key, step in held for c in step.changes if c.trade_id in amended
+        }
+        for step in entry.steps:
+            changes, step.changes = step.changes, []
+            for change in changes:
+                key, earlier = latest.get(change.trade_id, ("", step))
+                if earlier.time > step.time:
+                    earlier.changes.append(change)
+                    self._held[key] = self._held[key]
+                else:
+                    step.changes.append(change)
 
     def _release(self, before: float) -> Iterator[list[Step]]:
         for number in sorted(self._weights):
@@ -98,8 +121,11 @@ class Sequencer:
     def _is_full(self, partition: str) -> bool:
         if sum(self._weights.values()) <= MAX_HELD:
             return False
-        held = ((weight, self._held[str(number)].progress) for number, weight in self._weights.items())
-        return sum(weight for weight, progress in held if progress and partition in progress.read) > MAX_HELD
+        return sum(weight for weight, _ in self._held_of(partition)) > MAX_HELD
+
+    def _held_of(self, partition: str) -> Iterator[tuple[int, Entry]]:
+        held = ((weight, self._held[str(number)]) for number, weight in self._weights.items())
+        return ((weight, e) for weight, e in held if e.progress and partition in e.progress.read)
 
 
 def _weight(steps: list[Step]) -> int:

@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 from engine.errors import InputError
 from streams.kafka.consumer import FetchConsumer
 from streams.kafka.merge import Partition
-from streams.kafka.peers import stored_offsets
+from streams.store.claim import stored_offsets
 from streams.store.connection import Store
 
 

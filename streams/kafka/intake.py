@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,12 +16,12 @@ from streams.events import EventDecoder
 from streams.kafka.claims import claim_partitions, label, resume_partitions
 from streams.kafka.consumer import Fetch, FetchConsumer
 from streams.kafka.merge import Merge, Partition
-from streams.kafka.peers import Peers, stored_offsets
+from streams.kafka.peers import Peers
 from streams.kafka.records import decode_records
 from streams.kafka.topics import topic
 from streams.ledger import Ledger
 from streams.risk_loop import RiskLoop
-from streams.store.claim import Claim
+from streams.store.claim import Claim, stored_offsets
 from streams.store.connection import STORE_ERRORS, Overtaken, Store
 from streams.store.journal import Progress
 
@@ -101,7 +100,7 @@ class Intake:
                 partition for partition in self._assigned if not merge.partitions[label(partition)].full
             ]
             waiting = any(partition.events for partition in merge.partitions.values())
-            if not wanted and not self._received.is_set() and self._risk.sequencer.oldest < math.inf:
+            if not wanted and not self._received.is_set():
                 await asyncio.sleep(_PAUSE_SECONDS)
             fetch = await consumer.fetch(wanted, _PAUSE_SECONDS if waiting else 0.5, epoch)
             return fetch if sorted(fetch.positions) == self._assigned else None
@@ -155,7 +154,9 @@ class Intake:
             if (consumer := self._consumer) is None or not self._resumed:
                 continue
             try:
-                await self._look(consumer)
+                ends = await self._look(consumer)
+                if self._merge and len(ends) > len(self._assigned):
+                    await self.peers.beat(self._merge.partitions)
             except RedisError:
                 pass
             except _KAFKA_ERRORS:

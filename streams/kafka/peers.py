@@ -4,16 +4,14 @@ import time
 from collections.abc import Collection, Mapping
 
 from streams.risk_loop import RiskLoop
+from streams.store.claim import stored_offsets
 from streams.store.connection import Store
 
-_STUCK_SECONDS = 2.5
+_LONGEST_GAP_SECONDS = 1.2
+"""A longer time between two looks is this worker's own pause, such as a close, and is not counted."""
+_STUCK_SECONDS = 3.0
 _GIVE_UP_SECONDS = 20.0
 """Longer than Kafka takes to hand a dead worker's partitions on."""
-
-
-async def stored_offsets(store: Store) -> dict[str, int]:
-    stored = await store.redis.hgetall(store.key("offsets"))
-    return {name.decode(): int(offset) for name, offset in stored.items()}
 
 
 class Peers:
@@ -22,22 +20,33 @@ class Peers:
         """Where each partition with unread records ends; 0 for one that is no longer waited for."""
         self.lag = 0
         self.stuck: list[str] = []
-        """Partitions whose records nobody has read for a few seconds."""
+        """Partitions with unread records, whose worker has shown no sign of life for a few seconds."""
         self._store, self._risk = store, risk
-        self._since: dict[tuple[str, int], float] = {}
+        self._idle: dict[tuple[str, int, bytes | None], float] = {}
+        self._looked_at = 0.0
+
+    async def beat(self, own: Collection[str]) -> None:
+        """Show that these partitions have a worker, though it may be too busy to move their offsets."""
+        await self._store.redis.hset(self._store.key("beats"), mapping=dict.fromkeys(own, time.time()))
 
     async def look(self, ends: Mapping[str, int], own: Collection[str]) -> bool:
         """Compare the partitions' ends with what is stored. Returns whether one is newly given up."""
-        others = {name: end for name, end in ends.items() if name not in own}
-        stored, now = await stored_offsets(self._store) if others else {}, time.monotonic()
-        places = [(name, stored.get(name, 0)) for name, end in others.items() if stored.get(name, 0) < end]
-        self._since = {place: self._since.get(place, now) for place in places}
-        idle = {name: now - since for (name, _), since in self._since.items()}
-        before = self.unread
-        self.unread = {name: others[name] if idle[name] < _GIVE_UP_SECONDS else 0 for name in idle}
-        self.lag = sum(others[name] - offset for name, offset in places)
-        self.stuck = sorted(name for name in idle if idle[name] > _STUCK_SECONDS)
-        return any(before.get(name) and not end for name, end in self.unread.items())
+        others, store = {name: end for name, end in ends.items() if name not in own}, self._store
+        stored = await stored_offsets(store) if others else {}
+        unread = [name for name, end in others.items() if stored.get(name, 0) < end]
+        beats = await store.redis.hmget(store.key("beats"), unread) if unread else []
+        signs = [(name, stored.get(name, 0), beat) for name, beat in zip(unread, beats, strict=True)]
+        gap, self._looked_at = min(time.monotonic() - self._looked_at, _LONGEST_GAP_SECONDS), time.monotonic()
+        self._idle = {sign: self._idle.get(sign, -gap) + gap for sign in signs}
+        idle = {sign[0]: seconds for sign, seconds in self._idle.items()}
+        # A backup that was restored under another namespace names partitions that don't exist here.
+        waited_for = self._risk.sequencer.behind()
+        self.unread = dict.fromkeys(waited_for.keys() - ends.keys(), 0) | {
+            name: others[name] if idle[name] < _GIVE_UP_SECONDS else 0 for name in unread
+        }
+        self.lag = sum(others[name] - stored.get(name, 0) for name in unread)
+        self.stuck = sorted(name for name in unread if idle[name] > _STUCK_SECONDS)
+        return any(name in waited_for and not end for name, end in self.unread.items())
 
     async def have_reached(self, close: float, barrier: Mapping[str, int], own: Collection[str]) -> bool:
         """Say that `own` partitions wait at a close, and tell whether all others are read up to it."""

@@ -1,7 +1,7 @@
 """Turns one partition's records into events."""
 
 from streams.events import REFUSED, Event, EventDecoder, Origin
-from streams.kafka.consumer import Records
+from streams.kafka.batches import Records
 
 
 def decode_records(

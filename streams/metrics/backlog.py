@@ -16,7 +16,7 @@ async def backlog(runtime: Runtime) -> list[Metric]:
     """Nothing while Redis doesn't answer: the rest of the scrape is needed most just then."""
     try:
         async with asyncio.timeout(_PATIENCE_SECONDS):
-            lag = max(await JOURNAL.head(runtime.store) - runtime.risk.number, 0)
+            lag = max(await JOURNAL.head(runtime.store) - runtime.risk.reflected, 0)
             depths = await _outbox_depths(runtime) if runtime.lease.leads else []
     except (*STORE_ERRORS, TimeoutError):
         return []

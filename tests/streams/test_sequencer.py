@@ -3,6 +3,7 @@ import random
 import pytest
 
 from engine.monitor.steps import Command, Step
+from engine.portfolio.positions import PositionChange, PositionKey, Tally
 from streams import sequencer
 from streams.sequencer import Sequencer
 from streams.store.journal import Entry, Progress
@@ -54,3 +55,21 @@ def test_nothing_waits_for_ever_for_a_partition_that_nobody_reads(last):
     assert order.take(1, entry("a", 1, [tick(10.0)], {"b": 1})) == []
     assert (order.take(2, Entry([command])), order.oldest) == ([command], 1)
     assert order.take(3, last) == [tick(10.0), *last.steps]
+
+
+def test_an_amendment_with_no_time_waits_with_its_original():
+    order, key = Sequencer(Live(history()).monitor), PositionKey("a", "TTF", "quantity")
+    first = PositionChange(1, key, Tally(30, trades=1), "T")
+    amended = [first._replace(tally=first.tally.negated()), first._replace(tally=Tally(-20, trades=1))]
+    order.take(1, entry("a", 1, [Step(10.0, changes=[first])], {"b": 1}))
+    assert order.take(2, entry("a", 2, [Step(0.0, changes=amended)], {"b": 1})) == [Step(0.0)]
+    assert order.take(3, entry("b", 1, [], {})) == [Step(10.0, changes=[first, *amended])]
+
+
+def test_one_event_dated_far_ahead_neither_ends_the_order_nor_lets_a_close_pass(monkeypatch):
+    monkeypatch.setattr(sequencer, "MAX_HELD", 10)
+    order = Sequencer(Live(history()).monitor)
+    order.take(1, entry("a", 2, [tick(10.0), tick(1e6)], {"b": 9}))
+    assert not order.is_paused_after("a", 100.0)
+    order.take(2, entry("a", 3, [tick(20.0)], {"b": 9}))
+    assert order.take(3, entry("b", 1, [tick(50.0)], {"a": 9})) == [tick(10.0), tick(20.0)]

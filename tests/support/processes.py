@@ -71,7 +71,11 @@ class MonitorProcess:
             except OSError:
                 return False
 
-        eventually(answers, 90)
+        try:
+            eventually(answers, 90)
+        except AssertionError as error:
+            state = self.request("/readyz")[1] if self.process.poll() is None else "it has ended"
+            raise AssertionError(f"not ready: {state}\n{self.log.read_text()[-3000:]}") from error
         return self
 
     def request(self, path, body=None, headers=None, method=None):

@@ -13,7 +13,7 @@ from aiokafka.record.util import calc_crc32c
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streams.kafka.consumer import Responses
+from streams.kafka.batches import Responses
 
 PARTITION = TopicPartition("ticks", 0)
 GZIP, CONTROL = 1, 0x20
