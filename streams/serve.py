@@ -53,7 +53,8 @@ def serve(config: Config, inputs: Inputs, session: Callable[[Runtime], Awaitable
     sys.setswitchinterval(0.0005)
     # Collections take long among so many positions; services/garbage.py chooses their moments.
     gc.set_threshold(100_000, 1 << 30, 1 << 30)
-    loop = _new_loop()
+    # Not uvloop: its RuntimeError on a closed socket ends aiokafka's metadata task for good.
+    loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     # The matrices are small, and spinning BLAS threads take the cores that Redis and Kafka need.
     with threadpool_limits(1), suppress(asyncio.CancelledError):
@@ -171,11 +172,3 @@ async def _cancel(tasks: "set[asyncio.Task[None]]") -> None:
         task.cancel()
     if tasks:
         await asyncio.wait(tasks, timeout=_STOP_SECONDS)
-
-
-def _new_loop() -> asyncio.AbstractEventLoop:
-    try:
-        import uvloop
-    except ImportError:
-        return asyncio.new_event_loop()
-    return uvloop.new_event_loop()

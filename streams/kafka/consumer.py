@@ -52,13 +52,6 @@ class FetchConsumer(driver.Consumer):
     reader: Reader
     _asking = False
 
-    def _new_consumer_thread(self) -> Any:
-        # The same kind of loop as the monitor's, which is a faster one than Faust would choose.
-        loop = type(self.loop)()
-        thread = driver.AIOKafkaConsumerThread(self, loop=self.loop, thread_loop=loop, beacon=self.beacon)
-        thread._close_thread_loop_on_stop = True
-        return thread
-
     @property
     def _kafka(self) -> Any:
         return self._thread._ensure_consumer()
