@@ -111,7 +111,7 @@ def _against_peers(pnl: Floats) -> None:
 
 
 def _divided(settings: Settings, trades: list[Trade]) -> None:
-    def step_seconds(share: Share) -> float:
+    def stepper(share: Share) -> Callable[[], None]:
         monitor, decoder = Monitor(load.history(), settings, load.limits()), EventDecoder(settings)
         monitor.apply(Step(0.0, changes=net(trades, settings.calendar)))
         events = [decoder.decode(raw, "", 0) for _, raw in load.events(5000 + 200 * _STEP)]
@@ -133,8 +133,10 @@ def _divided(settings: Settings, trades: list[Trade]) -> None:
             monitor.measure(share)
 
         monitor.evaluate()
-        return _median_seconds(step, len(batches))
+        return step
 
-    whole, half, quarter = (1e3 * step_seconds(Share(4, frozenset(range(lots)))) for lots in (4, 2, 1))
+    workers = [stepper(Share(4, frozenset(range(lots)))) for lots in (4, 2, 1)]
+    turns = [[_median_seconds(step, 10) for step in workers] for _ in range(20)]
+    whole, half, quarter = 1e3 * np.median(turns, axis=0)
     beside = f"one of two workers {half:.1f} ms; one of four {quarter:.1f} ms"
     show(f"a step of {_STEP} events, all 200 limits", f"{whole:.1f} ms", beside)
