@@ -98,14 +98,18 @@ def _against_peers(pnl: Floats) -> None:
     def ours() -> Floats:
         return empirical_figures(pnl, (0.99, 0.975))
 
-    def with_skfolio() -> object:
+    def with_skfolio() -> tuple[Floats, Floats]:
         return skfolio.value_at_risk(columns, 0.99), skfolio.cvar(columns, 0.975)
 
-    def with_ore() -> object:
-        return [(one.var(0.99, False), one.expectedShortfall(0.975, False)) for one in calculators]
+    def with_ore() -> list[tuple[float, float]]:
+        return [(one.var(0.99, False), -one.expectedShortfall(0.025, True)) for one in calculators]
 
-    assert np.allclose(ours()[:, 3], skfolio.cvar(columns, 0.975))
-    own, *peers = (1e6 * _median_seconds(work, 200) for work in (ours, with_skfolio, with_ore))
+    assert np.allclose(ours()[:, [0, 3]].T, with_skfolio())
+    # The second peer's ES counts the boundary loss in full, where ours counts its fraction.
+    tail = -np.sort(pnl)[:, : pnl.shape[1] // 40 + 1].mean(axis=1)
+    assert np.allclose([ours()[:, 0], tail], np.transpose(with_ore()))
+    turns = [[_median_seconds(work, 20) for work in (ours, with_skfolio, with_ore)] for _ in range(10)]
+    own, *peers = 1e6 * np.median(turns, axis=0)
     beside = "skfolio {:,.0f} µs; Open Source Risk Engine {:,.0f} µs".format(*peers)
     show("VaR and ES of 64 books", f"{own:.0f} µs", beside, own < min(peers))
 
