@@ -64,6 +64,12 @@ def serve(config: Config, inputs: Inputs, session: Callable[[Runtime], Awaitable
         except Exception as error:
             _exit_within(_EXIT_SECONDS, 2 if isinstance(error, InputError) else 1)
             raise
+        finally:
+            # Faust leaves waiting tasks behind, which would be reported as errors at the exit.
+            for task in (left := asyncio.all_tasks(loop)):
+                task.cancel()
+            if left:
+                loop.run_until_complete(asyncio.wait(left, timeout=0.2))
 
 
 @asynccontextmanager
