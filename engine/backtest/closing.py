@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,22 @@ _MAX_SPAN_DAYS = 7
 _NO_EXPOSURE = 1e-9
 
 
+class _Marked(NamedTuple):
+    """An engine's positions, and each row's P&L at its marks; NaN where that is partly unknown."""
+
+    held: Floats
+    pnl: Floats
+
+    @classmethod
+    def of(cls, engine: RiskEngine) -> "_Marked":
+        engine.prices.refresh()
+        return cls(engine.valuation.held().copy(), np.where(engine.pnl_known(), engine.pnl(), np.nan))
+
+    def repriced(self, step: Floats, usable: Mask) -> Floats:
+        pnl = self.pnl + self.held[:, usable] @ step[usable]
+        return np.where(self.held[:, ~usable].any(axis=1), np.nan, pnl)
+
+
 def freeze(engine: RiskEngine, model: str) -> dict[str, Frozen]:
     """The risk of each book that has trades. The engine must hold nothing later than its close."""
     rows = _rows(engine)
@@ -31,16 +48,17 @@ def day_pnl(opening: RiskEngine, closing: RiskEngine, dealt: Sequence[PositionCh
     """Each book's P&L from one close to the next.
 
     `opening` is the earlier close's engine, with the day's quotes and its trades, which are `dealt`.
+    They are taken out of it, and it is of no further use: putting them back would take as long again.
     """
-    rows, traded = _rows(opening), opening.valuation.held().any(axis=0)
-    with opening.trial([change._replace(tally=change.tally.negated()) for change in dealt]):
-        rows |= _rows(opening)
-        held = opening.valuation.held() != 0
-        step, usable, fresh = _at_the_close(opening, closing, traded | held.any(axis=0))
-        hypothetical, theoretical = _repriced(opening, step, usable), _theoretical(opening, closing.as_of)
-        priced = (held[:, fresh].any(axis=1) & ~held_up_by_expiry(opening)) | ~held.any(axis=1)
-        basis = _basis(opening, closing)
-    hypothetical, actual = hypothetical + basis, _repriced(opening, step, usable) + basis
+    rows, evening = _rows(opening), _Marked.of(opening)
+    opening.trade([PositionChange(day, key, tally.negated()) for day, key, tally, _ in dealt])
+    rows |= _rows(opening)
+    morning = _Marked.of(opening)
+    held = morning.held != 0
+    step, usable, fresh = _at_the_close(opening, closing, evening.held.any(axis=0) | held.any(axis=0))
+    theoretical, basis = _theoretical(opening, closing.as_of), _basis(opening, closing)
+    priced = (held[:, fresh].any(axis=1) & ~held_up_by_expiry(opening)) | ~held.any(axis=1)
+    hypothetical, actual = (marked.repriced(step, usable) + basis for marked in (morning, evening))
     theoretical[np.isnan(hypothetical)] = np.nan
     return {
         book: Pnl(known(hypothetical[row]), known(actual[row]), known(theoretical[row]), bool(priced[row]))
@@ -129,12 +147,6 @@ def _after_a_gap(contract: Contract, prices: Prices, silent: Mask) -> bool:
     own = silent[contract.factors]
     # One quiet contract doesn't silence a whole curve.
     return bool(own.any() and (own.all() or prices.factors[contract.factors[0]].kind != "forward"))
-
-
-def _repriced(engine: RiskEngine, step: Floats, usable: Mask) -> Floats:
-    held = engine.valuation.held()
-    whole = engine.pnl_known() & ~held[:, ~usable].any(axis=1)
-    return np.where(whole, engine.pnl() + held[:, usable] @ step[usable], np.nan)
 
 
 def _theoretical(engine: RiskEngine, day: date) -> Floats:
