@@ -20,7 +20,7 @@ from engine.monitor.shares import EVERY_BOOK, Findings, Share
 from engine.monitor.steps import Notice, Outputs, Step, Tables
 from engine.monitor.table import Table
 from engine.portfolio.books import FIRM
-from engine.portfolio.positions import PositionChange, Tally
+from engine.portfolio.positions import PositionChange
 from engine.registry import collect
 from engine.risk.batch import last_trading_day
 from engine.risk.live import RiskEngine
@@ -42,9 +42,10 @@ class Monitor:
         self.settings, self.configured_limits = settings, limits
         self._stored = stored or {}
         self._tables: dict[str, Table[Any]] = {}
+        self._position_logs: dict[str, PositionLog] = {}
         self._notices: list[Notice] = []
         self._state: Table[float] = self.table("state", float)
-        self.positions = PositionLog(self.table("positions", Tally))
+        self.positions = self.position_log("positions")
         self.prices = PriceLog(self.table("prices", dict[str, Quote]), history, settings.catalog)
         self.as_of = max(last_trading_day(history, settings), self._stored_day("closed") or date.min)
         self.now = max(self._state.get("now", 0.0), settings.calendar.end(self.as_of))
@@ -63,6 +64,12 @@ class Monitor:
         if name not in self._tables:
             self._tables[name] = Table(row_type, self._stored.pop(name, {}))
         return self._tables[name]
+
+    def position_log(self, name: str) -> PositionLog:
+        """The stored table of this name, whose rows are positions."""
+        if name not in self._position_logs:
+            self._position_logs[name] = PositionLog(self._stored.pop(name, {}))
+        return self._position_logs[name]
 
     def part(self, kind: type[_Part]) -> _Part:
         return cast(_Part, self._parts[cast(type[Part], kind).name])
@@ -134,7 +141,8 @@ class Monitor:
 
     def outputs(self) -> Outputs:
         """Hand over everything that has changed since the last call."""
-        rows = {name: changes for name, table in self._tables.items() if (changes := table.take_changes())}
+        tables = self._tables | self._position_logs
+        rows = {name: changes for name, table in tables.items() if (changes := table.take_changes())}
         notices, self._notices = self._notices, []
         return Outputs(rows, notices)
 
@@ -193,37 +201,39 @@ class Monitor:
         if last <= self.as_of:
             return
         calendar = self.settings.calendar
-        active = {entry.day for entry in self.positions.entries(self.as_of.toordinal())}
+        active = (day for day in self.positions.days() if day > self.as_of.toordinal())
         days = {*map(date.fromordinal, active), *self.prices.days_after(self.as_of), last}
         for day in sorted(day for day in days if day <= last and day == calendar.on_or_before(day)):
             self._close(day)
 
     def _close(self, day: date) -> None:
         self._take_corrections()
-        entries, last = self.positions.entries(), day.toordinal()
-        own = [entry for entry in entries if entry.day <= last]
+        last = day.toordinal()
+        later_trades = self.positions.entries(last)
         later_quotes = any(later > day for later in self.prices.days_after(self.as_of))
-        if len(own) < len(entries) or later_quotes:
+        if later_trades or later_quotes:
             days = [earlier for earlier in self.prices.days_after(self.as_of) if earlier <= day]
             self.engine = self._engine(
-                own, {n: q for earlier in days for n, q in self.prices.on(earlier).items()}
+                self.positions.entries(up_to=last),
+                {n: q for earlier in days for n, q in self.prices.on(earlier).items()},
             )
         opening, previous = self.engine, self.as_of
         if self.now <= self.settings.calendar.end(day):
             self.evaluate()
         for part in self._parts.values():
             part.closing(day)
-        self.dealt = [entry for entry in own if entry.day > previous.toordinal()]
+        self.dealt = self.positions.entries(previous.toordinal(), last)
         self.prices.roll(previous, day)
         self.positions.settle(last)
         self.as_of, self._state["closed"] = day, float(last)
         self._state.setdefault("closing_from", float(previous.toordinal()))
         self._advance(max(self.now, self.settings.calendar.end(day)))
-        self.engine = self._engine([entry for entry in self.positions.entries() if entry.day <= last], {})
+        self.engine = self._engine(self.positions.entries(up_to=last), {})
         for part in self._parts.values():
             part.closed(day, opening)
         self.dealt = []
+        del opening
         self.notify("close", "closed", "info", FIRM, f"{day} is closed", date=day)
         self.engine.quote(self.prices.latest())
-        self.engine.trade(entry for entry in entries if entry.day > last)
+        self.engine.trade(later_trades)
         self.evaluate()

@@ -1,69 +1,138 @@
 """Positions by the trading day they were dealt, so that a close takes only its own."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from itertools import chain, repeat
 from sys import intern
-from typing import Any
+from typing import NamedTuple
 
 from msgspec import json
 
-from engine.monitor.table import Table
 from engine.portfolio.positions import FLAT, PositionChange, PositionKey, Tally
 from engine.portfolio.trades import ALWAYS
 
-_KEY = json.Decoder(tuple[int, PositionKey])
+_NAME = json.Decoder(tuple[int, PositionKey])
+_TALLIES = json.Decoder(list[Tally])
+_MANY_CHANGES = 5000
+
+
+class Page(NamedTuple):
+    """One book's positions of one day. As JSON, tallies take a quarter of the memory."""
+
+    day: int
+    keys: Sequence[PositionKey]
+    tallies: bytes | Sequence[Tally]
+
+    def rows(self) -> dict[PositionKey, Tally]:
+        return dict(zip(self.keys, self._decoded(), strict=True))
+
+    def entries(self) -> Iterator[PositionChange]:
+        return map(PositionChange, repeat(self.day), self.keys, self._decoded())
+
+    def _decoded(self) -> Sequence[Tally]:
+        return _TALLIES.decode(self.tallies) if isinstance(self.tallies, bytes) else self.tallies
 
 
 class PositionLog:
-    """One tally per position for all closed days together, and one for each day since."""
+    """One tally per position for all closed days together, and one for each day since.
 
-    def __init__(self, table: Table[Tally]) -> None:
-        self._table = table
-        self._names: dict[tuple[int, PositionKey], str] = {}
-        for name in table:
-            day, (book, instrument, unit, vintage) = _KEY.decode(name)
-            self._names[day, PositionKey(intern(book), intern(instrument), intern(unit), vintage)] = name
+    It is stored as a table with a row per tally. A page is unpacked while it is being traded.
+    """
 
-    def add(self, changes: Iterable[PositionChange], closed_day: int) -> None:
-        table, names = self._table, self._names
+    def __init__(self, stored: Mapping[str, bytes]) -> None:
+        self._pages: dict[tuple[int, str], Page | dict[PositionKey, Tally]] = {}
+        self._changed: dict[int, dict[PositionKey, Tally]] = defaultdict(dict)
+        found: dict[tuple[int, str], dict[PositionKey, bytes]] = defaultdict(dict)
+        for name, row in stored.items():
+            day, key = _NAME.decode(name)
+            found[day, key.book][_interned(key)] = row
+        for (day, book), rows in found.items():
+            self._pages[day, book] = Page(day, tuple(rows), b"[%b]" % b",".join(rows.values()))
+
+    def add(self, changes: Sequence[PositionChange], closed_day: int) -> None:
         for day, key, tally, _ in changes:
-            place = (day if day > closed_day else ALWAYS, key)
-            if (name := names.get(place)) is None:
-                if tally != FLAT:
-                    name = names[place] = json.encode(place).decode()
-                    table[name] = tally
-            elif (total := table[name].plus(tally)) != FLAT:
-                table[name] = total
-            else:
-                del table[name], names[place]
+            self._add(day if day > closed_day else ALWAYS, key, tally)
+        if len(changes) > _MANY_CHANGES:
+            self._pack()
 
-    def entries(self, after: int = ALWAYS - 1) -> list[PositionChange]:
-        """The tallies, or only those of days after a date ordinal."""
-        table = self._table
+    def days(self) -> set[int]:
+        """The date ordinals that have tallies. `ALWAYS` stands for the closed days."""
+        return {day for (day, _), page in self._pages.items() if page}
+
+    def pages(self, after: int = ALWAYS - 1) -> list[Page]:
+        """A copy that is quick to take, of all days or of those after a date ordinal."""
         return [
-            PositionChange(day, key, table[name]) for (day, key), name in self._names.items() if day > after
+            page if isinstance(page, Page) else Page(day, tuple(page), tuple(page.values()))
+            for (day, _), page in self._pages.items()
+            if day > after
         ]
+
+    def entries(self, after: int = ALWAYS - 1, up_to: float = float("inf")) -> list[PositionChange]:
+        """The tallies, or only those of the days between two date ordinals."""
+        return list(entries_of(page for page in self.pages(after) if page.day <= up_to))
 
     def settle(self, closed_day: int) -> None:
         """Merge the days up to a close into the closed days' tallies."""
-        due = [entry for entry in self.entries(ALWAYS) if entry.day <= closed_day]
-        self.add((entry._replace(tally=entry.tally.negated()) for entry in due), ALWAYS)
-        self.add(due, closed_day)
+        for day, book in [place for place in self._pages if ALWAYS < place[0] <= closed_day]:
+            for key, tally in self._drop(day, book).items():
+                self._add(ALWAYS, key, tally)
+            self._pack_page(ALWAYS, book)
+        self._pack()
 
     def forget(self, last_day: int) -> None:
         """Drop the tallies of the days up to `last_day`."""
-        for place in [place for place in self._names if place[0] <= last_day]:
-            del self._table[self._names.pop(place)]
+        for place in [place for place in self._pages if place[0] <= last_day]:
+            self._drop(*place)
+        self._pack()
+
+    def take_changes(self) -> dict[str, bytes | None]:
+        """The rows to store since the last call; None for one to delete."""
+        changed, self._changed, encode = self._changed, defaultdict(dict), json.encode
+        return {
+            encode((day, key)).decode(): None if tally == FLAT else encode(tally)
+            for day, rows in changed.items()
+            for key, tally in rows.items()
+        }
+
+    def _add(self, day: int, key: PositionKey, tally: Tally) -> None:
+        rows = self._pages.get((day, key.book))
+        if not isinstance(rows, dict):
+            rows = self._pages[day, key.book] = rows.rows() if rows else {}
+        if (old := rows.get(key)) is None:
+            if tally == FLAT:
+                return
+            rows[_interned(key)] = tally
+        elif (tally := old.plus(tally)) != FLAT:
+            rows[key] = tally
+        else:
+            del rows[key]
+        self._changed[day][key] = tally
+
+    def _drop(self, day: int, book: str) -> dict[PositionKey, Tally]:
+        page = self._pages.pop((day, book))
+        rows = page.rows() if isinstance(page, Page) else page
+        self._changed[day].update(dict.fromkeys(rows, FLAT))
+        return rows
+
+    def _pack(self) -> None:
+        for place in list(self._pages):
+            self._pack_page(*place)
+
+    def _pack_page(self, day: int, book: str) -> None:
+        rows = self._pages.get((day, book))
+        if not rows:
+            self._pages.pop((day, book), None)
+        elif isinstance(rows, dict):
+            self._pages[day, book] = Page(day, tuple(rows), json.encode(tuple(rows.values())))
 
 
 class RecentPositions:
     """What the last few closes added to the positions, so that each can be worked back to."""
 
-    def __init__(self, positions: PositionLog, table: Callable[[str, Any], Table[Tally]]) -> None:
-        self._positions = positions
-        self._dealt = PositionLog(table("dealt", Tally))
-        self._joined = PositionLog(table("joined", Tally))
+    def __init__(self, positions: PositionLog, log: Callable[[str], PositionLog]) -> None:
+        self._positions, self._dealt, self._joined = positions, log("dealt"), log("joined")
 
     def add(self, changes: Sequence[PositionChange], closes: Sequence[date]) -> None:
         """File changes under the first of `closes` that takes them in.
@@ -71,21 +140,46 @@ class RecentPositions:
         One with no time joins at the last close, without P&L. One as old as the first needs no entry.
         """
         days = [close.toordinal() for close in closes]
-        timed = (c._replace(day=days[bisect_left(days, c.day)]) for c in changes if c.day > days[0])
+        timed = [
+            c if c.day in days else c._replace(day=days[bisect_left(days, c.day)])
+            for c in changes
+            if c.day > days[0]
+        ]
         self._dealt.add(timed, ALWAYS)
         if len(days) > 1:
-            self._joined.add((c._replace(day=days[-1]) for c in changes if c.day == ALWAYS), ALWAYS)
+            self._joined.add([c._replace(day=days[-1]) for c in changes if c.day == ALWAYS], ALWAYS)
 
     def forget(self, close: date) -> None:
         self._dealt.forget(close.toordinal())
         self._joined.forget(close.toordinal())
 
     def dealt(self, close: date) -> list[PositionChange]:
-        return [entry for entry in self._dealt.entries() if entry.day == close.toordinal()]
+        return self._dealt.entries(close.toordinal() - 1, close.toordinal())
+
+    def pages(self, close: date) -> list[Page]:
+        """What `held_in` needs to tell the positions at a close."""
+        closed = [page for page in self._positions.pages() if page.day == ALWAYS]
+        return closed + self._dealt.pages(close.toordinal()) + self._joined.pages(close.toordinal())
 
     def at(self, close: date) -> list[PositionChange]:
-        held = {entry.key: entry.tally for entry in self._positions.entries() if entry.day == ALWAYS}
-        for day, key, tally, _ in self._dealt.entries() + self._joined.entries():
-            if day > close.toordinal():
-                held[key] = held.get(key, FLAT).plus(tally.negated())
-        return [PositionChange(ALWAYS, key, tally) for key, tally in sorted(held.items()) if tally != FLAT]
+        return held_in(entries_of(self.pages(close)))
+
+
+def entries_of(pages: Iterable[Page]) -> Iterator[PositionChange]:
+    return chain.from_iterable(map(Page.entries, pages))
+
+
+def held_in(entries: Iterable[PositionChange]) -> list[PositionChange]:
+    """The closed days' tallies, less the dated ones, which later closes have added to them."""
+    held: dict[PositionKey, Tally] = {}
+    for day, key, tally, _ in entries:
+        change = tally if day == ALWAYS else tally.negated()
+        held[key] = held[key].plus(change) if key in held else change
+    return [PositionChange(ALWAYS, key, tally) for key, tally in sorted(held.items()) if tally != FLAT]
+
+
+def _interned(key: PositionKey) -> PositionKey:
+    book, instrument, unit, vintage = key
+    if intern(book) is book and intern(instrument) is instrument and intern(unit) is unit:
+        return key
+    return PositionKey(intern(book), intern(instrument), intern(unit), vintage)

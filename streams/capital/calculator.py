@@ -82,8 +82,6 @@ class Calculator:
         self._sent = market
         length = int.from_bytes(await child.stdout.readexactly(_LENGTH_BYTES))
         answer: tuple[object, str | None] = pickle.loads(await child.stdout.readexactly(length))
-        # Freeing the job's tables takes as long again, so let events in before that.
-        await asyncio.sleep(0)
         return answer
 
     async def _end_if_starved(self, child: Process) -> None:

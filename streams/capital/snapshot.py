@@ -1,9 +1,11 @@
 """A monitor's state at one moment, and the capital figures that follow from it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from typing import Generic, NamedTuple, TypeVar, cast
+from functools import cache
+from typing import Generic, NamedTuple, TypeVar
 
 from engine.backtest.walk import engine_at
 from engine.capital.policy import Policy
@@ -14,16 +16,14 @@ from engine.market.pricer import Quote
 from engine.monitor.core import Monitor
 from engine.monitor.parts.capital import CapitalRecord
 from engine.monitor.parts.day_record import DayRecord
-from engine.monitor.position_log import PositionLog, RecentPositions
-from engine.monitor.table import Table
-from engine.portfolio.positions import Tally
+from engine.monitor.position_log import Page, entries_of, held_in
+from engine.portfolio.books import FIRM, lineage
+from engine.portfolio.positions import FLAT, PositionChange, PositionKey, Tally
 from engine.risk.live import RiskEngine
 from engine.risk.settings import Settings
 from streams.capital.inputs import tracks_of
 
 _Result = TypeVar("_Result", covariant=True)
-Tallies = dict[str, Tally | bytes]
-"""A table's rows. In the monitor, some may still be encoded."""
 
 
 class Market(NamedTuple):
@@ -35,19 +35,29 @@ class Market(NamedTuple):
 
 @dataclass(frozen=True)
 class Job(ABC, Generic[_Result]):
-    """`tables` are shallow copies of the monitor's, which are quick to take and never change."""
+    """`pages` are a copy of the monitor's positions."""
 
     policy: Policy
     books: list[str]
     past: Past
-    tables: dict[str, Tallies]
+    pages: Iterable[Page]
 
     @abstractmethod
     def calculate(self, market: Market) -> _Result: ...
 
-    def _table(self, name: str, _: object = None) -> Table[Tally]:
+    def _positions(self) -> list[PositionChange]:
+        """Each is netted into the nearest book that needs figures, which leaves far fewer."""
+        wanted = {FIRM, *self.books, *self.policy.desks}
+        nearest = cache(lambda book: next(one for one in reversed(lineage(book)) if one in wanted))
+        netted: dict[tuple[int, str, str, str, int], Tally] = {}
+        for day, (book, instrument, unit, vintage), tally, _ in entries_of(self.pages):
+            place = day, nearest(book), instrument, unit, vintage
+            netted[place] = netted.get(place, FLAT).plus(tally)
         # In one order, so that every worker and every restart rounds alike.
-        return cast(Table[Tally], dict(sorted(self.tables[name].items())))
+        return [
+            PositionChange(day, PositionKey(book, instrument, unit, vintage), tally)
+            for (day, book, instrument, unit, vintage), tally in sorted(netted.items())
+        ]
 
 
 @dataclass(frozen=True)
@@ -59,14 +69,15 @@ class Snapshot(Job[CapitalReport]):
     @classmethod
     def of(cls, monitor: Monitor, books: list[str]) -> "Snapshot":
         policy, quotes = monitor.part(CapitalRecord).policy, dict(monitor.prices.latest())
-        tables = _copies(monitor, "positions")
-        return cls(policy, books, _past(monitor), tables, monitor.as_of, monitor.now, quotes)
+        return cls(
+            policy, books, _past(monitor), monitor.positions.pages(), monitor.as_of, monitor.now, quotes
+        )
 
     def calculate(self, market: Market) -> CapitalReport:
         engine = RiskEngine(market.history, self.as_of, market.settings)
         engine.now = self.now
         engine.quote(self.quotes)
-        engine.trade(PositionLog(self._table("positions")).entries())
+        engine.trade(self._positions())
         return Capital(engine, self.policy).report(self.books, self.past)
 
 
@@ -78,17 +89,12 @@ class CloseSnapshot(Job[dict[str, Closing]]):
 
     @classmethod
     def of(cls, monitor: Monitor, books: list[str], day: date) -> "CloseSnapshot":
-        tables = _copies(monitor, "positions", "dealt", "joined")
-        return cls(monitor.part(CapitalRecord).policy, books, _past(monitor), tables, day)
+        pages = monitor.part(DayRecord).position_pages(day)
+        return cls(monitor.part(CapitalRecord).policy, books, _past(monitor), pages, day)
 
     def calculate(self, market: Market) -> dict[str, Closing]:
-        held = RecentPositions(PositionLog(self._table("positions")), self._table).at(self.day)
-        engine = engine_at(market.history, self.day, market.settings, held)
+        engine = engine_at(market.history, self.day, market.settings, held_in(self._positions()))
         return Capital(engine, self.policy).closing(self.books, self.past)
-
-
-def _copies(monitor: Monitor, *names: str) -> dict[str, Tallies]:
-    return {name: monitor.table(name, Tally).copy() for name in names}
 
 
 def _past(monitor: Monitor) -> Past:

@@ -1,26 +1,27 @@
 """Cuts a job and its market into pieces, so that sending them never holds the event loop for long."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
-from msgspec import Raw, json
+from msgspec import json
 
 from engine.market.history import History
-from engine.portfolio.positions import Tally
-from streams.capital.snapshot import Job, Market, Tallies
+from engine.monitor.position_log import Page
+from engine.portfolio.positions import PositionKey
+from streams.capital.snapshot import Job, Market
 
 _Value = TypeVar("_Value")
-_SERIES_A_PIECE, _ROWS_A_PIECE = 10, 300
-_TALLIES = json.Decoder(dict[str, Tally])
+_SERIES_A_PIECE = 10
+_KEYS = json.Decoder(list[PositionKey])
 
 
 class _Rows(NamedTuple):
-    """Tallies are JSON, which is many times quicker to write than their pickle."""
+    """A page as JSON, which is many times quicker to write than its pickle."""
 
-    table: str
+    day: int
+    keys: bytes
     tallies: bytes
 
 
@@ -35,27 +36,27 @@ def market_pieces(market: Market) -> Iterator[object]:
 
 
 def job_pieces(job: Job[object]) -> Iterator[object]:
-    """A job's tables, and then the rest of it."""
-    for table, rows in job.tables.items():
-        for part in _slices(rows, _ROWS_A_PIECE):
-            stored = {name: Raw(row) for name, row in part.items() if isinstance(row, bytes)}
-            yield _Rows(table, json.encode(part | stored))
-    yield replace(job, tables={})
+    """A job's positions, and then the rest of it."""
+    for day, keys, tallies in job.pages:
+        yield _Rows(day, json.encode(keys), tallies if isinstance(tallies, bytes) else json.encode(tallies))
+    yield replace(job, pages=())
 
 
 def receive(read: Callable[[], object], market: Market | None) -> tuple[Market, Job[object]]:
     """Put the next job together, with its market, which is the last one's unless another comes first."""
-    tables: dict[str, Tallies] = defaultdict(dict)
+    rows: list[_Rows] = []
     while True:
         match piece := read():
             case Market():
                 market = piece
             case History() if market:
                 market = market._replace(history=market.history.overlaid(piece))
-            case _Rows(table, tallies):
-                tables[table].update(_TALLIES.decode(tallies))
+            case _Rows():
+                rows.append(piece)
             case Job() if market:
-                return market, replace(piece, tables=tables)
+                # Each is decoded only as it is netted, so the job can be calculated once.
+                pages = (Page(day, _KEYS.decode(keys), tallies) for day, keys, tallies in rows)
+                return market, replace(piece, pages=pages)
 
 
 def _slices(whole: Mapping[str, _Value], size: int) -> Iterator[dict[str, _Value]]:

@@ -36,8 +36,7 @@ def calculated(live, job):
 
 
 @pytest.mark.parametrize("day", [date(2024, 12, 9), date(2024, 12, 10)])
-def test_a_close_sent_in_pieces_has_the_capital_of_what_was_then_held(live, day, monkeypatch):
-    monkeypatch.setattr(transfer, "_ROWS_A_PIECE", 3)
+def test_a_close_sent_in_pieces_has_the_capital_of_what_was_then_held(live, day):
     live.restart()
     job, held = CloseSnapshot.of(live.monitor, ["ALL"], day), live.monitor.part(DayRecord).positions(day)
     direct = Capital(engine_at(history(), day, live.settings, held), job.policy).closing(["ALL"], job.past)

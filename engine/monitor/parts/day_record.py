@@ -18,7 +18,7 @@ from engine.delivery.trading_days import iso_time
 from engine.errors import InputError, counted
 from engine.monitor.core import Monitor
 from engine.monitor.part import Part
-from engine.monitor.position_log import RecentPositions
+from engine.monitor.position_log import Page, RecentPositions
 from engine.monitor.steps import Command
 from engine.monitor.table import Table
 from engine.portfolio.books import FIRM, tree_order
@@ -72,7 +72,7 @@ class DayRecord(Part):
         """Earlier versions of restated days, under `date#revision`."""
         self._late: Table[_Late] = monitor.table("late-events", _Late)
         self._pace: Table[int] = monitor.table("restatement-pace", int)
-        self._positions = RecentPositions(monitor.positions, monitor.table)
+        self._positions = RecentPositions(monitor.positions, monitor.position_log)
         self._standings: dict[str, YearStanding] | None = None
         self._counts: dict[float, dict[str, int]] = {}
         self._release_old()
@@ -105,6 +105,10 @@ class DayRecord(Part):
     def positions(self, day: date) -> list[PositionChange] | None:
         """What was held at one of the last ten closes, as restated; None for any other day."""
         return self._positions.at(day) if self.has_positions_at(day) else None
+
+    def position_pages(self, day: date) -> list[Page]:
+        """A quick copy of what `positions` works from, for `held_in`."""
+        return self._positions.pages(day)
 
     def has_positions_at(self, day: date) -> bool:
         """Whether `positions` can tell what was held at a close."""
@@ -194,7 +198,7 @@ class DayRecord(Part):
         history, settings, before = monitor.prices.history, monitor.settings, self.standings()
         model = settings.models[0]
         days = chain[max(sum(day.toordinal() < late.since for day in chain) - 1, 0) :]
-        untouched = not (monitor.prices.latest() or monitor.positions.entries(monitor.as_of.toordinal()))
+        untouched = not (monitor.prices.latest() or monitor.positions.days() - {ALWAYS})
         if len(chain) == 1 and untouched:
             opening = monitor.engine
         else:
