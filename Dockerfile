@@ -1,10 +1,11 @@
-FROM python:3.11.13-slim-bookworm AS build
+# The full image has a C compiler, for engine/kernels.
+FROM python:3.11.13-bookworm AS build
 RUN pip install --no-cache-dir uv==0.13.15
 ENV UV_PROJECT_ENVIRONMENT=/opt/wattrisk UV_COMPILE_BYTECODE=1 UV_PYTHON_DOWNLOADS=never
 WORKDIR /source
 COPY pyproject.toml uv.lock ./
 RUN uv sync --frozen --no-default-groups --no-install-project
-COPY README.md LICENSE ./
+COPY README.md LICENSE hatch_build.py ./
 COPY engine engine
 COPY streams streams
 RUN uv sync --frozen --no-default-groups --no-editable

@@ -34,7 +34,7 @@ $(UV):
 	$(PYTHON) -m venv .cache/uv
 	.cache/uv/bin/pip install --quiet uv
 
-.venv/installed: pyproject.toml uv.lock | $(UV)
+.venv/installed: pyproject.toml uv.lock hatch_build.py $(wildcard engine/kernels/*.[ch]) | $(UV)
 	$(UV) sync --frozen --inexact --quiet --python $(PYTHON)
 	@# Only a machine without Java needs the stand-in broker, and not every platform has one.
 	-$(UV) sync --frozen --inexact --quiet --group fallback

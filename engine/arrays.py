@@ -31,6 +31,18 @@ def chosen(rows: Ints | None) -> Ints | slice:
     return slice(None) if rows is None else rows
 
 
+def index_of(rows: list[int]) -> Ints | slice:
+    """An index for distinct rows in rising order, which gives a view where they are the first ones."""
+    return slice(len(rows)) if rows[-1] < len(rows) else np.array(rows)
+
+
+def runs(values: Floats, length: int) -> Floats:
+    """Every `length` adjacent items of the last axis. NumPy's sliding_window_view is slowed by its checks."""
+    values = np.ascontiguousarray(values)
+    shape = (*values.shape[:-1], values.shape[-1] - length + 1, length)
+    return np.ndarray(shape, values.dtype, values, 0, (*values.strides, values.itemsize))
+
+
 def known(value: float) -> float | None:
     """Return a plain float, or None for NaN: reports show unknown figures as null."""
     return float(value) + 0.0 if math.isfinite(value) else None

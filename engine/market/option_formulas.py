@@ -5,14 +5,16 @@ Garman-Kohlhagen (carry = domestic rate - foreign rate). Bachelier's is normal, 
 price units, and allows prices below zero.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import erfcx, ndtr
 
 from engine.arrays import Floats
 
 _TINY = 1e-12
+_TAIL_TERMS = 22
 _Numbers = Floats | float
 
 
@@ -22,6 +24,17 @@ class Greeks(NamedTuple):
     delta: Floats
     gamma: Floats
     vega: Floats
+
+
+@cache
+def tail_series() -> Floats:
+    """The polynomial in t = (x - 4) / (x + 4) that gives (x + 4) * exp(x^2 / 2) * N(-x) for all x >= 0.
+
+    The compiled formulas take the normal distribution N from it. Its relative error is under 1e-14.
+    """
+    t = np.cos(np.pi * (np.arange(_TAIL_TERMS) + 0.5) / _TAIL_TERMS)
+    x = 4 * (1 + t) / (1 - t)
+    return np.asarray(np.linalg.solve(np.vander(t, increasing=True), (x + 4) * erfcx(x / np.sqrt(2)) / 2))
 
 
 def _density(x: Floats) -> Floats:
@@ -50,6 +63,8 @@ def lognormal_value(
     value: Floats = ndtr(d1, out=d1)
     value *= moneyness
     value -= ndtr(d2, out=d2)
+    if np.any(gone := moneyness <= _TINY):
+        value = np.where(gone, np.where(sign < 0, moneyness - 1, 0) + 0 * deviation, value)
     value *= sign * np.exp(-rate * years) * strike
     return value
 

@@ -1,9 +1,11 @@
 """The live options that some book holds, as arrays, so that all reprice at once."""
 
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
+from engine import kernels
 from engine.arrays import Floats, Ints
 from engine.delivery.instruments import Option, Power
 from engine.errors import InputError
@@ -16,6 +18,25 @@ MAX_LOGNORMAL_VOLATILITY = 10.0
 DAYS_PER_YEAR = 365
 _SIGN, _STRIKE, _YEARS, _RATE, _CARRY, _NORMAL = range(6)
 ALL = slice(None)
+_LOWEST_VOLATILITY_SHARE = 0.01
+_BLOCK = 20_000
+"""Options times cases that NumPy reprices together: few enough to stay in the processor's cache."""
+
+
+class Cases(NamedTuple):
+    """Option i takes row `rows[i]` of `table`, which has a column for each case."""
+
+    table: Floats
+    rows: Ints
+
+
+class Underlyings(NamedTuple):
+    """The distinct ones: option i is on `slots[places[i]]`. `legs` has shape (slots, factors)."""
+
+    slots: Ints
+    places: Ints
+    factors: Ints
+    legs: Floats
 
 
 def pricing_model(option: Option, conventions: Conventions) -> str:
@@ -43,6 +64,7 @@ class OptionTable:
         """The slots of its own implied volatility and of its underlying's."""
         self.volatilities = np.empty(0)
         self._as_of, self._conventions, self._terms = as_of, conventions, np.empty((0, 6))
+        self._later: dict[int, Floats] = {}
 
     def add(self, option: Option, slot: int, underlying: int, quoted: tuple[int, int]) -> None:
         model, rates = pricing_model(option, self._conventions), self._conventions.rates
@@ -56,6 +78,7 @@ class OptionTable:
         years = (option.expiry - self._as_of).days / DAYS_PER_YEAR
         terms = [1 if option.right == "call" else -1, option.strike, years, rate, carry, model == "bachelier"]
         self.options.append(option)
+        self._later.clear()
         self._terms = np.vstack([self._terms, terms])
         self.slots, self.underlyings = np.append(self.slots, slot), np.append(self.underlyings, underlying)
         self.quoted = np.vstack([self.quoted, quoted])
@@ -72,8 +95,13 @@ class OptionTable:
         self, prices: Floats, volatilities: Floats, which: Ints | slice = ALL, days_on: int = 0
     ) -> Floats:
         """Reprice options `days_on` days from the close. Inputs and result are (options, cases)."""
-        sign, strike, years, rate, carry, normal = self._terms[which].T[..., None]
-        years = np.maximum(years - days_on / DAYS_PER_YEAR, 0)
+        terms = self._terms_on(which, days_on)
+        if kernels.compiled:
+            values = np.empty((len(terms), max(prices.shape[1], volatilities.shape[1])))
+            given = map(np.ascontiguousarray, (prices, volatilities))
+            kernels.compiled.option_values(formulas.tail_series(), terms, *given, values)
+            return values
+        sign, strike, years, rate, carry, normal = terms.T[..., None]
         if not normal.any():
             return formulas.lognormal_value(sign, prices, strike, years, volatilities, rate, carry)
         lognormal = formulas.lognormal_value(
@@ -82,6 +110,35 @@ class OptionTable:
         return np.where(
             normal, formulas.normal_value(sign, prices, strike, years, volatilities, rate), lognormal
         )
+
+    def gains(
+        self,
+        marks: Floats,
+        which: Ints,
+        moves: Cases,
+        shocks: Cases,
+        spreads: Floats | float = 1.0,
+        days_on: int = 0,
+    ) -> Floats:
+        """What some options gain over their `marks`, shape (options, cases); zero for one with no mark.
+
+        The underlying changes by `moves`, and the volatility by `spreads` times `shocks`.
+        """
+        levels, gains = np.empty((len(which), 5)), np.empty((len(which), moves.table.shape[1]))
+        levels[:, 0], levels[:, 1] = marks[self.underlyings[which]], self.volatilities[which]
+        levels[:, 2], levels[:, 4] = spreads, marks[self.slots[which]]
+        levels[:, 3] = _LOWEST_VOLATILITY_SHARE * levels[:, 1]
+        if kernels.compiled:
+            terms = self._terms_on(which, days_on)
+            kernels.compiled.option_gains(formulas.tail_series(), terms, levels, *moves, *shocks, gains)
+            return gains
+        size = max(_BLOCK // max(gains.shape[1], 1), 1)
+        for block in (slice(first, first + size) for first in range(0, len(which), size)):
+            price, volatility, spread, lowest, mark = levels[block].T[..., None]
+            shocked = np.maximum(volatility + spread * shocks.table[shocks.rows[block]], lowest)
+            values = self.values(price + moves.table[moves.rows[block]], shocked, which[block], days_on)
+            gains[block] = np.where(np.isnan(mark), 0, values - mark)
+        return gains
 
     def greeks(self, marks: Floats) -> formulas.Greeks:
         sign, strike, years, rate, carry, normal = self._terms.T
@@ -96,3 +153,9 @@ class OptionTable:
                 normal, formulas.normal_greeks(sign, prices, strike, years, volatilities, rate), lognormal
             )
         )
+
+    def _terms_on(self, which: Ints | slice, days_on: int) -> Floats:
+        if days_on not in self._later:
+            terms = self._later[days_on] = self._terms.copy()
+            terms[:, _YEARS] = np.maximum(terms[:, _YEARS] - days_on / DAYS_PER_YEAR, 0)
+        return self._later[days_on][which]

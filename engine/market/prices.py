@@ -16,7 +16,7 @@ from engine.market.currencies import Conversion, conversion, implied_currency, s
 from engine.market.curves.pricer import ForwardPricer
 from engine.market.factors import Factor, Timeline
 from engine.market.history import History
-from engine.market.options import OptionTable
+from engine.market.options import OptionTable, Underlyings
 from engine.market.pricer import Pricer, Quote
 from engine.market.series import SeriesPricer
 from engine.market.spot import SpotPricer
@@ -81,6 +81,7 @@ class Prices:
         self._exercised: list[tuple[int, int, float, float]] = []
         self._past: dict[date, Prices] = {}
         self._derive = False
+        self._underlyings = Underlyings(_NONE, _NONE, _NONE, np.zeros((0, 0)))
 
     def contract(self, name: str) -> Contract:
         """Start marking an instrument, if that isn't done already."""
@@ -140,6 +141,18 @@ class Prices:
                 sign * (self.marks[underlying] - strike),
                 self.priced_at[underlying],
             )
+
+    def underlyings(self) -> Underlyings:
+        """What the live options are written on."""
+        if len(self._underlyings.places) < len(self.options.slots):
+            slots, places = np.unique(self.options.underlyings, return_inverse=True)
+            contracts = [self.contracts[slot] for slot in slots]
+            factors = np.unique(np.concatenate([contract.factors for contract in contracts]))
+            legs = np.zeros((len(slots), len(factors)))
+            for row, contract in zip(legs, contracts, strict=True):
+                row[factors.searchsorted(contract.factors)] = contract.legs
+            self._underlyings = Underlyings(slots, places, factors, legs)
+        return self._underlyings
 
     def exchange_rates(self, prices: Floats) -> Floats:
         """The reporting currency per unit of each currency in use, at `marks` or at `closes`."""

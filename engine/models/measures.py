@@ -7,9 +7,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from engine.arrays import Floats
+from engine import kernels
+from engine.arrays import Floats, Ints
 
 _GROUP = 6
+_MOST_COUNTED = 300
+"""The compiled selection sorts by counting, which is slow for a longer tail."""
 
 
 @lru_cache(maxsize=1024)
@@ -32,10 +35,23 @@ def empirical_var_es(pnl: Floats, confidence: float) -> tuple[Floats, Floats]:
     return figures[..., 0], figures[..., 1]
 
 
-def empirical_figures(pnl: Floats, confidences: tuple[float, ...]) -> Floats:
-    """The same for several confidences at once: shape (books, 2 * confidences), VaR and ES in turn."""
+def empirical_figures(pnl: Floats, confidences: tuple[float, ...], rows: Ints | None = None) -> Floats:
+    """The same for several confidences, and perhaps some `rows`: shape (books, 2 * confidences).
+
+    VaR and ES come in turn.
+    """
     weights = _rank_weights(pnl.shape[-1], confidences)
-    return np.asarray(np.vecdot(_smallest(pnl, weights.shape[1])[..., None, :], weights))
+    if (
+        kernels.compiled
+        and pnl.strides[1:] == (8,)
+        and pnl.dtype == float
+        and weights.shape[1] <= _MOST_COUNTED
+    ):
+        at = np.arange(len(pnl)) if rows is None else rows
+        if kernels.compiled.tail_figures(pnl, at, weights, figures := np.empty((len(at), len(weights)))):
+            return figures
+    smallest = _smallest(pnl if rows is None else pnl.take(rows, axis=0), weights.shape[1])
+    return np.asarray(np.vecdot(smallest[..., None, :], weights))
 
 
 @lru_cache(maxsize=1024)

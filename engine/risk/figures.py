@@ -55,8 +55,12 @@ class BookFigures:
             for group in alike.values():
                 by_row[group] = self._measure(group, pnl[group][:, usable[group[0]]], confidences)
             rows = [row for row in rows if row not in usable]
-        if rows:
-            at = np.array(rows)
+        if not rows:
+            return
+        at = np.array(rows)
+        if self._model.empirical and pnl.shape[1] >= self._coverage.needed:
+            by_row[at] = empirical_figures(pnl, confidences, at)
+        else:
             by_row[at] = self._measure(rows, pnl if len(at) == len(pnl) else pnl.take(at, 0), confidences)
 
     def _measure(self, rows: list[int], pnl: Floats, confidences: tuple[float, ...]) -> Floats:

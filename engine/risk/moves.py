@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.market.options import ALL
+from engine.market.options import ALL, Cases
+from engine.risk.by_row import ByRow, rows_times
 from engine.risk.live import RiskEngine
-
-_LOWEST_VOLATILITY_SHARE = 0.01
 
 
 class Moves(NamedTuple):
@@ -21,27 +20,38 @@ class Moves(NamedTuple):
 
 
 class Revaluation:
-    """Some moves, at the engine's present prices. Only the `options` given are repriced."""
+    """Some moves, at the engine's present prices. Only the `options` given are repriced.
 
-    def __init__(self, engine: RiskEngine, moves: Moves, options: Ints) -> None:
+    Revaluations of every option whose `moves.contracts` are the same can share what those give, in `kept`.
+    """
+
+    def __init__(self, engine: RiskEngine, moves: Moves, options: Ints, kept: ByRow | None = None) -> None:
         self._prices, self._holdings, self._valuation = engine.prices, engine.holdings, engine.valuation
-        self._moves, prices, table = moves, engine.prices, engine.prices.options
-        self._slots = table.slots[options]
-        self._repriced = np.zeros((0, moves.factors.shape[1]))
+        self._moves, self._kept, prices, cases = moves, kept, engine.prices, moves.factors.shape[1]
+        self._slots = prices.options.slots[options]
+        self._repriced = np.zeros((0, cases))
         if len(options):
-            slots, places = np.unique(table.underlyings[options], return_inverse=True)
-            price = prices.marks[slots, None] + np.array([self._change(slot) for slot in slots.tolist()])
-            volatility = table.volatilities[options, None]
+            slots, places, factors, legs = prices.underlyings()
+            changes = legs @ moves.factors.take(factors, axis=0)
+            if moves.contracts is not None:
+                changes += moves.contracts[slots]
+            shocks = Cases(np.zeros((1, cases)), np.zeros_like(options))
             if moves.volatilities is not None:
-                lowest = _LOWEST_VOLATILITY_SHARE * volatility
-                volatility = np.maximum(volatility + moves.volatilities[options], lowest)
-            gains = table.values(price[places], volatility, options) - prices.marks[self._slots, None]
-            self._repriced = np.where(np.isnan(gains), 0.0, gains)
+                shocks = Cases(np.ascontiguousarray(moves.volatilities), options)
+            self._repriced = prices.options.gains(
+                prices.marks, options, Cases(changes, places[options]), shocks
+            )
 
     def pnl(self, rows: Ints | slice = ALL) -> Floats:
         """Shape (rows, cases), in the reporting currency. A position with no price counts for nothing."""
-        prices, held = self._prices, self._valuation.held()[rows]
-        exposure = self._holdings.exposure[: len(self._holdings.scopes), : len(prices.factors)][rows]
+        prices, held, shifts = self._prices, self._valuation.held(), self._moves.contracts
+        exposure = self._holdings.exposure[: len(held), : len(prices.factors)]
+        if self._kept and shifts is not None and not prices.conversions:
+            pnl = rows_times(exposure, rows, self._moves.factors)
+            pnl += self._valuation.options_held()[rows] @ self._repriced
+            pnl += self._kept.of(held, lambda held: held @ shifts)[rows]
+            return pnl
+        exposure, held = exposure[rows], held[rows]
         if not prices.conversions:
             return self._gains(exposure, held)
         rates = np.nan_to_num(prices.exchange_rates(prices.marks))
@@ -67,7 +77,7 @@ class Revaluation:
 
 def moved_pnl(engine: RiskEngine, moves: Moves, rows: Ints | slice = ALL) -> Floats:
     """The P&L of some rows, shape (rows, cases)."""
-    held = engine.valuation.held()[rows][:, engine.prices.options.slots]
+    held = engine.valuation.options_held()[rows]
     return Revaluation(engine, moves, np.flatnonzero(held.any(axis=0))).pnl(rows)
 
 

@@ -3,11 +3,8 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints, Mask
+from engine.market.options import Cases
 from engine.market.prices import Prices
-
-_LOWEST_VOLATILITY_SHARE = 0.01
-_BLOCK = 20_000
-"""Options times scenarios that are repriced together: few enough to stay in the processor's cache."""
 
 
 class Repricing:
@@ -29,15 +26,13 @@ class Repricing:
         """Each option's row, by its contract's slot."""
         self.volatility_factors: Ints = np.zeros(0, dtype=np.int64)
         """The factor that shocks each option's volatility, or -1."""
-        self._factors: Ints = np.zeros(0, dtype=np.int64)
-        self._underlying: Ints = np.zeros(0, dtype=np.int64)
-        self._legs, self._weights, self._inputs = np.zeros((3, 0, 0))
+        self._weights, self._inputs = np.zeros((2, 0, 0))
         self._moves = np.zeros((0, scenarios))
 
     @property
     def moves(self) -> Floats:
         """Each option's underlying's change."""
-        return self._moves[self._underlying]
+        return self._moves[self._prices.underlyings().places]
 
     @property
     def option_pnl(self) -> Floats:
@@ -65,36 +60,26 @@ class Repricing:
         prices, options = self._prices, self._prices.options
         if not len(options.slots):
             return options.slots, self.units[:0]
-        source, volatilities = self.volatility_factors, options.volatilities
+        source, volatilities, (_, places, factors, legs) = (
+            self.volatility_factors,
+            options.volatilities,
+            prices.underlyings(),
+        )
         with np.errstate(all="ignore"):
             spread = np.where(source >= 0, scale[source] * volatilities / prices.levels[source], 0)
-        weights = self._legs * scale[self._factors]
+        weights = legs * scale[factors]
         rescaled = (weights != self._weights).any(axis=1)
-        inputs = np.array([prices.marks[options.underlyings], volatilities, spread]).T
+        inputs = np.array([prices.marks[options.underlyings], volatilities, spread])
         inputs[np.isnan(inputs)] = 0
-        changed = np.flatnonzero((inputs != self._inputs).any(axis=1) | rescaled[self._underlying])
+        (changed,) = ((inputs != self._inputs).any(axis=0) | rescaled[places]).nonzero()
         if not len(changed):
             return changed, self.units[:0]
         self._inputs, self._weights = inputs, weights
         used = (weights := weights[rescaled]).any(axis=0)
-        self._moves[rescaled] = weights[:, used] @ shocks.take(self._factors[used], axis=0)
-        pnl, size = np.empty((len(changed), shocks.shape[1])), max(_BLOCK // max(shocks.shape[1], 1), 1)
-        for first in range(0, len(changed), size):
-            self._reprice_block(changed[first : first + size], shocks, pnl[first : first + size])
-        return changed, pnl
-
-    def _reprice_block(self, which: Ints, shocks: Floats, pnl: Floats) -> None:
-        options, (price, volatility, spread) = self._prices.options, self._inputs[which].T[..., None]
-        if spread.any():
-            shocked = shocks.take(self.volatility_factors[which], axis=0)
-            shocked *= spread
-            shocked += volatility
-            volatility = np.maximum(shocked, _LOWEST_VOLATILITY_SHARE * volatility, out=shocked)
-        moved = self._moves.take(self._underlying[which], axis=0)
-        moved += price
-        marks = self._prices.marks[options.slots[which], None]
-        np.subtract(options.values(moved, volatility, which, self._days_on), marks, out=pnl)
-        pnl[np.isnan(marks[:, 0])] = 0
+        self._moves[rescaled] = weights[:, used] @ shocks.take(factors[used], axis=0)
+        # An option whose volatility has no factor has no spread, so any row will do.
+        cases = Cases(self._moves, places[changed]), Cases(shocks, np.maximum(source[changed], 0))
+        return changed, options.gains(prices.marks, changed, *cases, inputs[2, changed], self._days_on)
 
     def dependence(self, factors: Ints) -> Floats:
         """Shape (contracts, factors): 1 where a contract depends on a factor other than by its legs."""
@@ -124,19 +109,11 @@ class Repricing:
         self.places = {slot: place for place, slot in enumerate(options.slots.tolist())}
         if not self.places:
             return
-        distinct, self._underlying = np.unique(options.underlyings, return_inverse=True)
-        underlyings = [contracts[slot] for slot in distinct]
-        self._factors = np.unique(np.concatenate([underlying.factors for underlying in underlyings]))
-        self._legs = np.zeros((len(underlyings), len(self._factors)))
-        for row, underlying in enumerate(underlyings):
-            self._legs[row, np.searchsorted(self._factors, underlying.factors)] = underlying.legs
         sources = [
             [f for slot in slots for f in contracts[slot].factors if not lacking[f]]
             for slots in options.quoted
         ]
         self.volatility_factors = np.array([found[0] if found else -1 for found in sources], dtype=np.int64)
-        self._moves = np.zeros((len(underlyings), scenarios))
-        self._weights, self._inputs = (
-            np.full_like(self._legs, np.nan),
-            np.full((len(options.slots), 3), np.nan),
-        )
+        legs = self._prices.underlyings().legs
+        self._moves, self._weights = np.zeros((len(legs), scenarios)), np.full_like(legs, np.nan)
+        self._inputs = np.full((3, len(options.slots)), np.nan)

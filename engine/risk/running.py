@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot
+from scipy.linalg.blas import daxpy, ddot, dgemm
 
-from engine.arrays import Floats, Ints, Mask, grown
+from engine import kernels
+from engine.arrays import Floats, Ints, Mask, grown, index_of
 from engine.risk.holdings import WEAR_LIMIT
 
 
@@ -86,25 +87,21 @@ class RunningPnl:
             self._amounts[row, which] += amount
             self._add(row, amount, unit, reach)
 
-    def update(self, rows: list[int], weights: Floats, amounts: Floats, units: Floats) -> None:
-        """Bring rows, in rising order, to new `weights` and `amounts`."""
-        at = slice(len(rows)) if rows[-1] < len(rows) else np.array(rows)
-        worn = np.ones(len(rows), dtype=bool)
-        if not self._lost.issuperset(rows):
-            change = weights - self._weights[at, : self.factors]
-            moved = np.flatnonzero(change.any(axis=0))
-            if 2 * len(moved) < self.factors or len(moved) < 20:
-                self._add_changes(rows, at, change.take(moved, axis=1), moved, amounts, units)
-                worn = ~_is_sound(self._wear[at], self._size[at])
-                if not self._lost.isdisjoint(rows):
-                    worn |= [row in self._lost for row in rows]
-        self._weights[at, : self.factors], self._amounts[at] = weights, amounts
-        if worn.any():
-            if not worn.all():
-                at, weights, amounts = np.array(rows)[worn], weights[worn], amounts[worn]
-            pnl = weights @ self.shocks[: self.factors]
-            if len(units):
-                pnl += amounts @ units
+    def update(
+        self, rows: list[int], exposure: Floats, scale: Floats, amounts: Floats, units: Floats
+    ) -> None:
+        """Bring rows, in rising order, to the weights `exposure[rows] * scale` and to new `amounts`."""
+        at, worn = index_of(rows), rows
+        moved, change = self._reweigh(np.array(rows), exposure, scale)
+        if not self._lost.issuperset(rows) and (3 * len(moved) < 2 * self.factors or len(moved) < 20):
+            self._add_changes(rows, at, change, moved, amounts, units)
+            (unsound,) = (~_is_sound(self._wear[at], self._size[at])).nonzero()
+            worn = sorted(self._lost.intersection(rows).union(rows[place] for place in unsound.tolist()))
+        self._amounts[at] = amounts
+        if worn:
+            at = index_of(worn)
+            pnl = self._weights[at, : self.factors] @ self.shocks[: self.factors]
+            _add_product(pnl, self._amounts[at], units)
             self.pnl[at], self._wear[at], self._size[at] = pnl, 0.0, _lengths(pnl)
         for members in (self.behind, self._owing, self._lost):
             members.difference_update(rows)
@@ -132,31 +129,54 @@ class RunningPnl:
             if not wear <= WEAR_LIMIT * size < math.inf:
                 self._lose([row])
 
+    def _reweigh(self, rows: Ints, exposure: Floats, scale: Floats) -> tuple[Ints, Floats]:
+        """Take new weights. Returns the factors whose weight changed in any row, and those changes."""
+        if kernels.compiled:
+            change, moved = np.empty(len(rows) * len(scale)), np.empty(len(scale), dtype=np.int64)
+            count = kernels.compiled.weight_changes(exposure, scale, rows, self._weights, change, moved)
+            return moved[:count], change[: len(rows) * count].reshape(len(rows), count)
+        weights = exposure[rows, : len(scale)] * scale
+        change = weights - self._weights[rows, : len(scale)]
+        self._weights[rows, : len(scale)] = weights
+        moved = np.flatnonzero(change.any(axis=0))
+        return moved, change.take(moved, axis=1)
+
     def _add_changes(
         self, rows: list[int], at: Ints | slice, change: Floats, moved: Ints, amounts: Floats, units: Floats
     ) -> None:
-        gain = change @ self.shocks.take(moved, axis=0)
-        wear = self._size[at] + np.abs(change) @ self._reach.take(moved)
-        before = self._amounts[at]
+        pnl, before = self.pnl[at], self._amounts[at]
+        _add_product(pnl, change, self.shocks.take(moved, axis=0))
+        wear = self._size[at] + np.abs(change).dot(self._reach.take(moved))
         if not self._owing.isdisjoint(rows):
             which, by = self._repriced
             owed = before.take(which, axis=1)
             if not self._owing.issuperset(rows):
                 owed *= np.array([row in self._owing for row in rows])[:, None]
-            gain += owed @ by
-            wear += np.abs(owed) @ _lengths(by)
-        dealt = amounts - before
-        if len(traded := np.flatnonzero(dealt.any(axis=0))):
-            dealt, units = dealt.take(traded, axis=1), units.take(traded, axis=0)
-            gain += dealt @ units
-            wear += np.abs(dealt) @ _lengths(units)
-        self.pnl[at] += gain
+            _add_product(pnl, owed, by)
+            wear += np.abs(owed).dot(_lengths(by))
+        if (differs := amounts != before).any():
+            (traded,) = differs.any(axis=0).nonzero()
+            dealt, units = (
+                amounts.take(traded, axis=1) - before.take(traded, axis=1),
+                units.take(traded, axis=0),
+            )
+            _add_product(pnl, dealt, units)
+            wear += np.abs(dealt).dot(_lengths(units))
+        if not isinstance(at, slice):
+            self.pnl[at] = pnl
         self._wear[at] += wear
-        self._size[at] = _lengths(self.pnl[at])
+        self._size[at] = _lengths(pnl)
 
     def _lose(self, rows: list[int]) -> None:
         self._lost.update(rows)
         self.behind.update(rows)
+
+
+def _add_product(total: Floats, left: Floats, right: Floats) -> None:
+    """`total += left @ right` with no table in between. `total` must be contiguous."""
+    if total.size and len(right):
+        assert total.flags.c_contiguous
+        dgemm(1.0, right.T, left.T, 1.0, total.T, overwrite_c=True)
 
 
 def _is_sound(wear: Floats, size: Floats) -> Mask:

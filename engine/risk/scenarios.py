@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, Mask
+from engine.arrays import Floats, Ints, Mask, index_of
 from engine.market.options import ALL
 from engine.market.prices import Contract, Prices
 from engine.models.fitted import Fitted
@@ -113,9 +113,7 @@ class ScenarioPnl:
         elif self._followed != self._holdings.version:
             self.follow()
         if running.behind and (due := among(running.behind, rows)):
-            at = slice(len(due)) if due[-1] < len(due) else np.array(due)
-            weights = self._holdings.exposure[at, : len(self.scale)] * self.scale
-            running.update(due, weights, self._amounts(at), self.repricing.units)
+            running.update(due, self._holdings.exposure, self.scale, self._amounts(due), self.repricing.units)
             self._outdate(due)
 
     def usable(self, row: int) -> Mask | None:
@@ -226,11 +224,11 @@ class ScenarioPnl:
         self.scale = np.append(self.scale, np.zeros(len(new)))
         self._holdings.make_room()
 
-    def _amounts(self, rows: Ints | slice) -> Floats:
-        prices, slots = self._prices, self._prices.options.slots
-        amounts = self._valuation.held_in(slots)[rows]
+    def _amounts(self, rows: list[int]) -> Floats:
+        prices, slots, at = self._prices, self._prices.options.slots, index_of(rows)
+        amounts = self._valuation.options_held()[at]
         if not prices.conversions:
             return amounts
         member = prices.contract_currency[:, None] == np.arange(1, len(prices.conversions) + 1)
-        foreign = np.nan_to_num(self._valuation.values()[rows]) @ member
+        foreign = np.nan_to_num(self._valuation.values()[at]) @ member
         return np.hstack([amounts * np.nan_to_num(self._valuation.rates()[slots]), foreign])

@@ -6,6 +6,7 @@ from engine.arrays import Floats, Ints, Mask
 from engine.delivery.instruments import power_of
 from engine.market.options import ALL
 from engine.market.prices import Prices
+from engine.risk.by_row import ByRow, rows_times
 from engine.risk.holdings import Holdings
 
 
@@ -17,6 +18,7 @@ class Valuation:
         self._open_mwh = np.zeros(0)
         self._by_delta = (-1, self._open_mwh)
         self._problem = self._unvalued = np.zeros(0, dtype=bool)
+        self._options, self._dealt = ByRow(prices, holdings), ByRow(prices, holdings)
 
     def held(self) -> Floats:
         """Shape (rows, contracts), with marks and sizes brought up to date."""
@@ -31,14 +33,15 @@ class Valuation:
             )
         return self._holdings.in_use(self._holdings.held)
 
-    def held_in(self, slots: Ints) -> Floats:
-        """The columns of `held` for some contracts."""
-        rows = len(self.held())
-        return self._holdings.held[:rows].take(slots, axis=1)
+    def options_held(self) -> Floats:
+        """The columns of `held` for the live options. Don't change it."""
+        slots = self._prices.options.slots
+        return self._options.of(self.held(), lambda held: held.take(slots, axis=1))
 
     def holds_any(self, contracts: Mask) -> Mask:
         """By row, whether it holds one of the contracts."""
-        return np.asarray(self.held_in(contracts.nonzero()[0]).any(axis=1))
+        held, (slots,) = self.held(), contracts.nonzero()
+        return np.asarray(held[:, slots].any(axis=1)) if len(slots) else np.zeros(len(held), dtype=bool)
 
     def rates(self) -> Floats:
         """By contract, the reporting currency per unit of its own."""
@@ -71,7 +74,7 @@ class Valuation:
         )
 
     def net_mwh(self, rows: Ints | slice = ALL) -> Floats:
-        return self.held()[rows] @ self.open_mwh()
+        return rows_times(self.held(), rows, self.open_mwh())
 
     def gross_mwh(self, rows: Ints | slice = ALL) -> Floats:
         return np.asarray(np.abs(self.held()[rows]) @ np.abs(self.open_mwh()))
@@ -89,13 +92,15 @@ class Valuation:
         return np.where(unknown, np.nan, values.sum(axis=1))
 
     def pnl(self, rows: Ints | slice = ALL) -> Floats:
-        held, prices, holdings = self.held()[rows], self._prices, self._holdings
-        moves, dealt = prices.marks - prices.closes, holdings.in_use(holdings.dealt)[rows]
-        unknown = np.isnan(moves)
+        held, prices, holdings = self.held(), self._prices, self._holdings
+        moves = prices.marks - prices.closes
+        (unknown,) = np.isnan(moves).nonzero()
         if not (
-            prices.conversions or any(holdings.without_close) or (unknown.any() and held[:, unknown].any())
+            prices.conversions or any(holdings.without_close) or (len(unknown) and held[:, unknown].any())
         ):
-            return np.asarray(held @ np.where(unknown, 0, moves) + dealt @ np.ones(len(moves)))
+            moves[unknown] = 0
+            dealt = self._dealt.of(holdings.dealt, lambda dealt: dealt.sum(axis=1))
+            return np.asarray(rows_times(held, rows, moves) + dealt[rows])
         return np.asarray(self.pnl_by_contract()[rows].sum(axis=1))
 
     def pnl_by_contract(self) -> Floats:

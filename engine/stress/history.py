@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, runs
 from engine.delivery.periods import Days
 from engine.market.factors import Factor, Timeline
 from engine.models.measures import empirical_var_es, tail_size
@@ -73,12 +73,12 @@ def worst_span(pnl: Floats, length: int) -> slice:
     """The `length` scenarios in a row with the highest ES; of those that tie, the most volatile."""
     if len(pnl) <= length:
         return slice(0, len(pnl))
-    windows, tail = _runs(pnl, length), tail_size(length, SEARCH_CONFIDENCE)[0] + 1
+    windows, tail = runs(pnl, length), tail_size(length, SEARCH_CONFIDENCE)[0] + 1
     count, block = len(windows), length // tail
     # A window can slide on at no loss until it starts with a tail day. Such a day is at least as bad
     # as the worst of one of `tail` separate blocks, which rules out most starts.
-    lows = _runs(pnl, len(pnl) - block + 1).min(axis=0)
-    possible = pnl[:count] <= _runs(lows, count)[: tail * block : block].max(axis=0)
+    lows = runs(pnl, len(pnl) - block + 1).min(axis=0)
+    possible = pnl[:count] <= runs(lows, count)[: tail * block : block].max(axis=0)
     possible[-1] = True
     (starts,) = possible.nonzero()
     best = int(starts[empirical_var_es(windows[starts], SEARCH_CONFIDENCE)[1].argmax()])
@@ -87,9 +87,3 @@ def worst_span(pnl: Floats, length: int) -> slice:
     squares = np.concatenate([[0.0], pnl * pnl]).cumsum()
     start = first + int((squares[first + length : last + length + 1] - squares[first : last + 1]).argmax())
     return slice(start, start + length)
-
-
-def _runs(values: Floats, length: int) -> Floats:
-    # NumPy's sliding_window_view, whose checks cost more than the search.
-    values = np.ascontiguousarray(values)
-    return np.ndarray((len(values) - length + 1, length), values.dtype, values.data, 0, values.strides * 2)

@@ -9,6 +9,7 @@ from engine.delivery.instruments import Power, Series, Volatility
 from engine.delivery.periods import Days, Spot
 from engine.delivery.profiles import BASE
 from engine.market.factors import Factor, Timeline
+from engine.risk.by_row import ByRow
 from engine.risk.live import RiskEngine
 from engine.risk.moves import Moves, Revaluation, dependence
 from engine.risk.stress_plan import Scenario, Shift
@@ -32,6 +33,7 @@ class PriceScenarios:
         self._volatility = np.zeros((0, 2, len(scenarios)))
         self._priced = -1
         self._revaluation: Revaluation | None = None
+        self._kept: ByRow | None = None
         self._split: list[tuple[int, Floats]] = []
         self._unknown, self._gaps = np.zeros((0, len(scenarios)), dtype=bool), np.zeros(0, dtype=np.int64)
 
@@ -50,15 +52,18 @@ class PriceScenarios:
         if len(self._contracts) < len(prices.contracts):
             self._extend(engine)
         levels = np.where(np.isnan(prices.levels), 0.0, prices.levels)[:, None]
-        factors = self._absolute + self._relative * self._base(levels)
+        factors = self._relative * self._base(levels)
+        factors += self._absolute
         for first, relative in self._split:
             hours = relative * self._base(levels[first] + levels[first + 1 : first + 25])
             factors[first] += hours.mean(axis=0)
             factors[first + 1 : first + 25] += hours - hours.mean(axis=0)
         volatilities = self._volatility[:, 0] + self._volatility[:, 1] * prices.options.volatilities[:, None]
-        return Revaluation(
-            engine, Moves(factors, self._contracts, volatilities), np.arange(len(volatilities))
+        moves, self._kept = (
+            Moves(factors, self._contracts, volatilities),
+            self._kept or ByRow(prices, engine.holdings),
         )
+        return Revaluation(engine, moves, np.arange(len(volatilities)), self._kept)
 
     def _base(self, levels: Floats) -> Floats:
         return np.where(self._by_size, np.abs(levels), levels) if (levels < 0).any() else levels

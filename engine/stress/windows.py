@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, MutableMapping, Sequence
 from datetime import date
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from msgspec import Struct
 
-from engine.arrays import Floats, Ints, chosen
+from engine.arrays import Floats, Ints, chosen, runs
 from engine.delivery.periods import Days
 from engine.risk.fits import scope_key
 from engine.risk.live import RiskEngine
@@ -31,6 +32,16 @@ class FoundWindow(Struct, frozen=True):
     found_at: float
 
 
+class _Layout(NamedTuple):
+    """Where the windows of some rows lie. A group is a length, its rows and their first scenarios."""
+
+    rows: list[int]
+    found: list[FoundWindow | None]
+    groups: list[tuple[int, Ints, Ints]]
+    singly: list[int]
+    """Rows with no window, or with gaps in their history."""
+
+
 class StressedWindows:
     """The stressed period of every row at one horizon.
 
@@ -47,6 +58,7 @@ class StressedWindows:
         self._kept: list[FoundWindow | None] = []
         self._fresh: set[int] = set()
         self._spans: dict[tuple[date, date], slice] = {}
+        self._layout: _Layout | None = None
         self._searches = history.sheet(0)
         self._figures: dict[tuple[str, float], Sheet] = {}
         self.found: list[FoundWindow | None] = []
@@ -105,25 +117,49 @@ class StressedWindows:
     def _measure(
         self, engine: RiskEngine, figures: Floats, rows: list[int], model: str, level: float
     ) -> None:
-        whole, coverage = self._history.pnl, self._history.coverage
-        alike: dict[int, list[tuple[int, Floats]]] = {}
-        for row in rows:
+        whole, coverage, law = self._history.pnl, self._history.coverage, engine.model(model)
+        layout = self._layout
+        if (
+            not layout
+            or (layout.rows, layout.found) != (rows, self.found)
+            or coverage.usable
+            or layout.singly
+        ):
+            layout = self._layout = self._lay_out(engine, rows)
+        groups = [
+            (members, runs(whole, length)[members, starts]) for length, members, starts in layout.groups
+        ]
+        gappy: dict[int, list[tuple[int, Floats]]] = {}
+        for row in layout.singly:
             if (found := self.found[row]) is None:
                 figures[:, row] = np.nan if row in coverage.short or whole[row].any() else 0.0
-                continue
-            span = self._spans.get((found.first, found.last)) or self._span(engine, found)
-            pnl = whole[row, span][coverage.usable[row][span]] if row in coverage.usable else whole[row, span]
-            alike.setdefault(len(pnl), []).append((row, pnl))
-        for length, group in alike.items():
-            members, samples = zip(*group, strict=True)
-            law, enough = engine.model(model), length >= FEWEST_CHANGES
-            figures[:, list(members)] = law.window_var_es(np.array(samples), level) if enough else np.nan
+            else:
+                span = self._span(engine, found)
+                pnl = whole[row, span][coverage.usable[row][span]]
+                gappy.setdefault(len(pnl), []).append((row, pnl))
+        for group in gappy.values():
+            groups.append((np.array([row for row, _ in group]), np.array([pnl for _, pnl in group])))
+        for members, samples in groups:
+            enough = samples.shape[1] >= FEWEST_CHANGES
+            figures[:, members] = law.window_var_es(samples, level) if enough else np.nan
+
+    def _lay_out(self, engine: RiskEngine, rows: list[int]) -> _Layout:
+        alike: dict[int, list[tuple[int, int]]] = {}
+        singly, gappy = [], self._history.coverage.usable
+        for row in rows:
+            if (found := self.found[row]) is None or row in gappy:
+                singly.append(row)
+            else:
+                span = self._span(engine, found)
+                alike.setdefault(span.stop - span.start, []).append((row, span.start))
+        groups = [(length, np.array(group)[:, 0], np.array(group)[:, 1]) for length, group in alike.items()]
+        return _Layout(rows, list(self.found), groups, singly)
 
     def _span(self, engine: RiskEngine, found: FoundWindow) -> slice:
-        edges = found.first.toordinal(), found.last.toordinal() + 1
-        span = slice(*engine.timeline.days[self._horizon_days :].searchsorted(edges).tolist())
-        self._spans[found.first, found.last] = span
-        return span
+        if (key := (found.first, found.last)) not in self._spans:
+            edges = found.first.toordinal(), found.last.toordinal() + 1
+            self._spans[key] = slice(*engine.timeline.days[self._horizon_days :].searchsorted(edges).tolist())
+        return self._spans[key]
 
 
 _HELD: WeakKeyDictionary[RiskEngine, Mapping[str, FoundWindow]] = WeakKeyDictionary()

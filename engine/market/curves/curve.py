@@ -1,7 +1,7 @@
 """One market's forward curve at a close, and as ticks move it."""
 
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,6 +111,8 @@ class ForwardCurve:
         self._place = {contract: index for index, contract in enumerate(self.contracts)}
         self.quotes = np.full((2, len(self.contracts)), np.nan)
         """Each contract's newest time and price."""
+        self._cells: list[Any] = [row.data for row in self.quotes]
+        """The same rows, which take one number at a time several times faster."""
         self._grid: DayGrid
         self._closing_conflicts: list[Conflict] = []
         self.closing_gaps: dict[str, float] = {}
@@ -177,6 +179,7 @@ class ForwardCurve:
             self._place[contract] = len(self.contracts)
             self.contracts = [*self.contracts, contract]
             self.quotes, self._state = np.pad(self.quotes, ((0, 0), (0, 1))), np.append(self._state, 0.0)
+            self._cells = [row.data for row in self.quotes]
             self._closed_at = np.append(self._closed_at, 0.0)
         place = self._place[contract]
         if place not in self._ticked:
@@ -188,9 +191,9 @@ class ForwardCurve:
 
     def quote(self, place: int, quote: Quote) -> None:
         """Take a tick, unless the contract has a newer one under another name, such as `M+1`."""
-        quotes = self.quotes
-        if quote[0] >= quotes[0, place]:
-            quotes[0, place], quotes[1, place] = quote
+        times, prices = self._cells
+        if quote[0] >= times[place]:
+            times[place], prices[place] = quote
             self._current = False
 
     def freshness(self) -> Floats:

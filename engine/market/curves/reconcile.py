@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dtrtrs
 
+from engine import kernels
 from engine.arrays import Floats, Ints
 from engine.market.curves.strip import Strip
 
@@ -35,6 +36,10 @@ class Reconciler:
         self._moved, self._mover = np.divmod(self._cells, len(quoted))
         self._responses = self._among.take(self._cells)
         self._pairs = self._moved[self._moved < self._mover], self._mover[self._moved < self._mover]
+        self._starts, self._order = (
+            self._moved.searchsorted(np.arange(len(quoted) + 1)),
+            np.arange(len(quoted)),
+        )
         self._all_move = bool(self._among.diagonal().all())
         self._factored: _Factored | None = None
         new = set(quoted.tolist()) - known
@@ -77,6 +82,12 @@ class Reconciler:
         }
 
     def _shifts(self, times: Floats, gaps: Floats) -> Floats:
+        if kernels.compiled:
+            cells, shifts = (self._starts, self._mover, self._responses), np.empty(len(gaps))
+            if kernels.compiled.shifts_in_time_order(
+                *cells, np.ascontiguousarray(times), gaps, self._order, shifts
+            ):
+                return shifts
         first, second = self._pairs
         if not self._all_move or np.count_nonzero(times[first] == times[second]):
             _, lu, pivots, overruled = self._factor(times)

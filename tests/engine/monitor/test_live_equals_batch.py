@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -9,6 +10,7 @@ from engine.risk.batch import calculate
 from engine.risk.report import risk_report
 from engine.risk.settings import Settings
 from tests.support.forwards import forward_history
+from tests.support.kernels import using
 from tests.support.live import Live
 from tests.support.samples import assert_same_figures, at
 
@@ -64,8 +66,18 @@ def build(id, version, time, deal):
     return Trade(id, Deal.of(book, SETTINGS.catalog.parse(name), price=price, **amount), version, time)
 
 
+@pytest.mark.parametrize(("live", "batch"), [(True, True), (True, False), (False, True)])
 @given(actions)
-def test_live_figures_equal_a_fresh_calculation(actions):
+def test_live_figures_equal_a_fresh_calculation_with_or_without_the_kernels(live, batch, actions):
+    with using(compiled=live):
+        report, sent, latest = played(actions)
+    with using(compiled=batch):
+        fresh = calculate(forward_history(), sent.values(), SETTINGS)
+        fresh.quote(latest)
+        assert_same_figures(report, risk_report(fresh))
+
+
+def played(actions):
     live, sent, latest = Live(forward_history(), SETTINGS), {}, {}
     for kind, *details in actions:
         if kind == "tick":
@@ -78,6 +90,4 @@ def test_live_figures_equal_a_fresh_calculation(actions):
             live.trade(sent.setdefault(tuple(details[:2]), build(*details)))
         else:
             getattr(live, kind)()
-    fresh = calculate(forward_history(), sent.values(), SETTINGS)
-    fresh.quote(latest)
-    assert_same_figures(live.report(), risk_report(fresh))
+    return live.report(), sent, latest
