@@ -1,11 +1,10 @@
 """Pre-trade checks and hedge suggestions. Neither changes anything."""
 
 import asyncio
-from datetime import datetime
-from typing import Annotated, Any, Literal, cast
+from typing import Any, Literal, cast
 
 from aiohttp import web
-from msgspec import Meta, Struct, ValidationError, convert, json
+from msgspec import Struct, ValidationError, convert, json
 from msgspec.structs import replace
 
 from engine.errors import InputError, quoted
@@ -28,22 +27,13 @@ MAX_BASKET = 100
 _CATCH_UP_SECONDS = 10.0
 
 
-class ProposedTrade(Struct):
+class ProposedTrade(TradeEvent, tag=False, gc=True):
     """A trade as in the events. A booked `id` makes it an amendment; with no `time` it is dealt now."""
 
+    # A proposal may leave out these three, which an event must have.
     type: Literal["trade"] = "trade"
-    id: str | int | None = None
-    version: int | None = None
-    time: Annotated[datetime, Meta(tz=True)] | None = None
-    book: str | None = None
-    instrument: str | None = None
-    mw: float | None = None
-    mwh: float | None = None
-    quantity: float | None = None
-    side: str | None = None
-    price: float | None = None
-    cancelled: bool = False
-    canceled: bool = False
+    id: str | int | None = None  # type: ignore[assignment]
+    version: int | None = None  # type: ignore[assignment]
 
 
 class CheckRequest(ProposedTrade):
@@ -170,7 +160,7 @@ async def _proposal(runtime: Runtime, legs: list[ProposedTrade]) -> Proposal:
     for place, leg in enumerate(legs, 1):
         name = f"\0{place}" if leg.id is None else str(leg.id)
         following = max((version.number + 1 for version in booked.get(name, ())), default=1)
-        terms = {field: getattr(leg, field) for field in TradeEvent.__struct_fields__ if hasattr(leg, field)}
+        terms = {field: getattr(leg, field) for field in TradeEvent.__struct_fields__}
         terms |= {"id": name, "version": following if leg.version is None else leg.version}
         try:
             trade = runtime.decoder.trade(TradeEvent(**terms))
