@@ -4,6 +4,7 @@ import re
 import uuid
 from collections.abc import Mapping
 from itertools import chain
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -13,7 +14,7 @@ from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from engine.errors import InputError
+from engine.errors import InputError, quoted
 
 FORMAT = 1
 """The version of the stored state."""
@@ -74,6 +75,7 @@ class Store:
                 "the Redis address must look like redis://host:6379/0 or rediss://user:password@host:6379/0, "
                 "with the password percent-encoded"
             ) from None
+        _check_options(self.redis.connection_pool)
         self.namespace = namespace
         parts = urlsplit(url if "://" in url else f"redis://{url}")
         self.address = parts.netloc.rpartition("@")[2] or parts.path
@@ -103,14 +105,24 @@ class Store:
 
     async def check(self) -> list[str]:
         """Refuse state from a newer release; return warnings about the server's durability."""
-        await self.redis.hsetnx(self.key("meta"), "format", FORMAT)
+        try:
+            await self.redis.hsetnx(self.key("meta"), "format", FORMAT)
+        except exceptions.ConnectionError as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error) and "local issuer" in str(error):
+                error.args = (f"{str(error).rstrip('.')}; add ?ssl_ca_certs=FILE to the address",)
+            elif re.search("reset by peer|closed by server", str(error)):
+                error.args = (f"{str(error).rstrip('.')}; does the server want rediss://, or a certificate?",)
+            raise
         stored = int(await self.redis.hget(self.key("meta"), "format"))
         if stored > FORMAT:
             raise InputError(
                 f"the state in Redis at {self.address} has format {stored}, and this release reads "
                 f"up to {FORMAT}; upgrade wattrisk"
             )
-        info, warnings = await self.redis.info(), []
+        try:
+            info, warnings = await self.redis.info(), []
+        except exceptions.NoPermissionError:
+            return ["Redis does not allow INFO, so its durability settings were not checked"]
         if not info.get("aof_enabled"):
             warnings.append("Redis keeps no append-only file, so a crash loses events; set appendonly yes")
         if info.get("maxmemory") and str(info.get("maxmemory_policy")).startswith("allkeys"):
@@ -156,6 +168,21 @@ class Write:
     async def commit(self) -> Any:
         """Write, and return the last command's reply."""
         return await self._store.run([len(self._guards), *chain(*self._guards), *self._commands])
+
+
+def _check_options(pool: Any) -> None:
+    """The client meets a wrong option in the address only when it connects, and doesn't name it well."""
+    for option in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
+        if (name := pool.connection_kwargs.get(option)) and not Path(name).is_file():
+            raise InputError(f"{option} in the Redis address: there is no file {quoted(name)}")
+    try:
+        pool.make_connection()
+    except (TypeError, exceptions.RedisError) as error:
+        unknown = re.search(r"keyword argument ('\w+')", str(error))
+        raise InputError(
+            f"the Redis address has an option that can't be used: {unknown[1] if unknown else error}; "
+            "ssl_ca_certs, ssl_certfile and ssl_keyfile go with rediss://"
+        ) from None
 
 
 def _chunks(items: list[Any]) -> list[list[Any]]:
