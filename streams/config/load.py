@@ -60,7 +60,8 @@ def _read(path: Path) -> dict[str, Any]:
             content = file.read(_MAX_BYTES + 1)
         if len(content) > _MAX_BYTES:
             raise InputError(f"{path}: the file is larger than the limit of {_MAX_BYTES >> 20} MiB")
-        return tomllib.loads(content.decode(marked_encoding(content) or "utf-8"))
+        text = content.decode(marked_encoding(content) or "utf-8")
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeError:
@@ -68,10 +69,17 @@ def _read(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: values are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
-        escape = re.search("Unescaped|hex value", str(error))
-        raise InputError(
-            f"{path}: {error}" + ("; put Windows paths in 'single quotes'" if escape else "")
-        ) from None
+        raise InputError(f"{path}: {error}{_syntax_hint(str(error), text)}") from None
+
+
+def _syntax_hint(reason: str, text: str) -> str:
+    if re.search("Unescaped|hex value", reason):
+        return "; put Windows paths in 'single quotes'"
+    place = re.search(r"line (\d+), column (\d+)", reason)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if found.isspace() and not found.isascii():
+        return "; that is a no-break space or the like, so type an ordinary one"
+    return "; use straight quotes" if found and found in "\u201c\u201d\u201e\u2018\u2019" else ""
 
 
 def _section(name: str, kind: Any, stated: Any, path: Path | None, environ: Mapping[str, str]) -> Any:

@@ -39,6 +39,7 @@ _CLOCK = re.compile(
     r"\(?(?:(Z|UTC|GMT)?\s*(?:([-+])(\d\d?):?(\d\d)?)?|([A-Z]{3,4}))\)?"
 )
 _UTC_TIME = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d(?::\d\d)?Z")
+_SERIAL_WITH_CLOCK = re.compile(r"([2-7]\d{4}) (\d\d?[AB]?:\d\d.*)")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _WEEKDAY = re.compile(r"^(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+", re.IGNORECASE)
 
@@ -59,6 +60,8 @@ def stamp(text: str, order: str) -> Stamp:
     """Read a date with or without a time. `order` settles dates like 03/04/2025."""
     day_text, clock_text = split(text)
     day = _day(day_text, order)
+    if day is None and (found_serial := _SERIAL_WITH_CLOCK.fullmatch(text)):
+        day, clock_text = int(found_serial[1]) + _EXCEL_EPOCH, found_serial[2]
     if day is not None and not clock_text:
         found: Stamp | None = Stamp((day - EPOCH) * DAY)
     elif day is not None:

@@ -77,6 +77,11 @@ def download_prices(
                 )
                 _write(path, held[0], credits)
     missing = _lacking(held, market, days)
+    if missing and (end := publisher.ended.get(market.code)) and missing[-1] >= end:
+        warn(
+            path,
+            f"the source stopped publishing {market.code} on {end}; later prices must come from elsewhere",
+        )
     return Downloaded(str(path), market.code, len(lacking) - len(missing), missing, credits)
 
 

@@ -65,6 +65,11 @@ def tidy(cell: str) -> str:
     return cell if len(trimmed) == len(cell) else trimmed
 
 
+def single_spaced(name: str) -> str:
+    """A name with each run of spaces, no-break ones too, as one space: names that look alike are alike."""
+    return " ".join(name.split())
+
+
 def _in_workbook(source: Source, fields: Fields) -> tuple[Row, Iterator[Row]]:
     rows = {name: cells for name, cells in sheets(source).items() if any(map(any, cells))}
     if not rows:
@@ -108,7 +113,7 @@ def _best(rows: Iterable[Row], fields: Fields) -> tuple[tuple[int, int], int, Ro
     best: tuple[tuple[int, int], int, Row] = ((-1, 0), 0, (1, []))
     data_below = False
     for index, (line, raw) in enumerate(islice(rows, MAX_TITLE_ROWS + 1)):
-        cells = [" ".join(tidy(cell).split()) for cell in raw]
+        cells = [single_spaced(tidy(cell)) for cell in raw]
         filled = [cell for cell in cells if cell]
         dated = any(map(looks_like_date, filled[:8]))
         data_below = data_below or dated or any(re.fullmatch(r"[-+(]?[\d.,]+\)?", cell) for cell in filled)

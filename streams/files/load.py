@@ -11,6 +11,7 @@ from engine.errors import quoted
 from engine.registry import collect
 from streams.config.options import Config
 from streams.files.axis import AXIS_FIELDS, Axis
+from streams.files.grid import single_spaced
 from streams.files.headers import squeezed
 from streams.files.pieces import Piece, gaps, joined, report_gaps, report_trailing_zeros
 from streams.files.source import Source
@@ -65,6 +66,7 @@ def _table_load(table: Table) -> list[Piece]:
     column = _load_column(table)
     values = table.numbers(column)
     factors, is_energy = _units(table, table.header[column], np.flatnonzero(~np.isnan(values)))
+    table.rewrite("area", lambda _, cell: single_spaced(cell))
     names, groups = np.unique(table.cells("area"), return_inverse=True)
     moments = axis.starts(~np.isnan(values), [values], groups)
     pieces, lines = [], np.array(table.lines)

@@ -38,6 +38,7 @@ PRICE_FIELDS = {
     "currency": "ccy, währung",
     "unit": "einheit",
 }
+_REMARKS = re.compile(r"(?i)(remark|comment|note|source)s?|(bemerkung|anmerkung)(en)?|kommentare?|quelle")
 _NOT_A_ZONE = re.compile(r"(?i)anrainer|neighbou?r|intraday|^(hour|time)dk$")
 
 
@@ -154,7 +155,9 @@ def _price_columns(table: Table, axis: Axis, catalog: Catalog) -> Iterator[int]:
     intraday = (axis.times.wall % DAY > 0).any()
     for column in columns:
         name = table.header[column]
-        if name and (column in markets or not (markets and intraday)):
+        if _REMARKS.fullmatch(name):
+            warn(table.source.path, f"column {column + 1}, {quoted(name)}, is not read")
+        elif name and (column in markets or not (markets and intraday)):
             yield column
         elif any(table.columns[column]):
             warn(table.source.path, f"column {column + 1}, {quoted(name)}, names no market and is not read")

@@ -5,8 +5,8 @@ import json
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from urllib.parse import urlencode
 
@@ -20,6 +20,7 @@ from streams.files.pieces import when
 MAX_REPLY_BYTES = 64 * 2**20
 _LONGEST_WAIT_SECONDS = 300
 _QUARTER_HOURS_FROM = date(2025, 10, 1)
+_SYSTEM_PRICE_ENDS = date(2025, 2, 7)
 _ENERGINET_AREAS = {"DE-LU": "DE", "SYS": "SYSTEM"} | {
     code: code for code in ("DK1", "DK2", "NO2", "SE3", "SE4")
 }
@@ -38,6 +39,8 @@ _ENERGY_CHARTS_ZONES = {
 class Publisher:
     attribution: str
     urls: Callable[[DownloadSection, Market, Days], list[str]]
+    ended: Mapping[str, date] = field(default_factory=dict)
+    """The markets that it has given up, and the day from which it has."""
 
 
 def _energy_charts(settings: DownloadSection, market: Market, days: Days) -> list[str]:
@@ -70,7 +73,9 @@ def _energinet(settings: DownloadSection, market: Market, days: Days) -> list[st
 
 _PUBLISHERS = {
     "energy-charts": Publisher("Energy-Charts.info (Fraunhofer ISE)", _energy_charts),
-    "energinet": Publisher("Energinet (www.energidataservice.dk); licence: CC BY 4.0", _energinet),
+    "energinet": Publisher(
+        "Energinet (www.energidataservice.dk); licence: CC BY 4.0", _energinet, {"SYS": _SYSTEM_PRICE_ENDS}
+    ),
 }
 
 

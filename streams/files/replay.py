@@ -2,6 +2,7 @@
 
 import heapq
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from operator import itemgetter
@@ -34,6 +35,12 @@ def replay(paths: Sequence[Path], config: Config, days: Days, closes: bool = Tru
     decoder, streams, price_files = EventDecoder(settings), [], []
     for path in paths:
         source = Source.open(path, config)
+        if re.match(
+            rb'\s*\[\s*\{[^{}]*"type"\s*:\s*"(tick|trade|close)"', source.utf8.removeprefix(BOM_UTF8)
+        ):
+            raise source.error(
+                "the events are in a JSON array; write one object per line, as `jq -c '.[]'` does"
+            )
         if _holds_events(source):
             streams.append(list(_event_lines(path, source.utf8, decoder)))
         elif holds_trades(source):

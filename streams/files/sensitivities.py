@@ -25,6 +25,7 @@ from engine.capital.buckets import (
 from engine.capital.rules import COMMODITY, EQUITY, FX, parse_bucket, parse_class, rules
 from engine.errors import InputError, quoted
 from streams.config.options import Config
+from streams.files.grid import single_spaced
 from streams.files.problems import warn
 from streams.files.source import Source
 from streams.files.table import read_table
@@ -56,6 +57,8 @@ class SensitivityFile(NamedTuple):
 def read_sensitivities(path: Path, config: Config) -> SensitivityFile:
     table = read_table(Source.open(path, config), _FIELDS, required=("risk_class", "measure", "bucket"))
     table.report_unused()
+    for field in ("name", "location"):
+        table.rewrite(field, lambda _, cell: single_spaced(cell))
     texts = [table.texts(field) for field in tuple(_FIELDS)[:7]]
     numbers = [table.numbers(field).tolist() for field in ("amount", "cvr_up", "cvr_down")]
     cells, currency = list(zip(*texts, *numbers, strict=True)), config.currency.upper()

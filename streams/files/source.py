@@ -75,13 +75,17 @@ class Source:
             except UnicodeError:
                 # A code page hardly ever makes valid UTF-8 by chance, so such a file is UTF-8 with a flaw.
                 flawed = re.search("[\xa0-\xff€]", self.content.decode(errors="ignore"))
-                encoding = self.options.encoding or ("UTF-8" if flawed else None)
+                encoding = self.options.encoding or self._declared() or ("UTF-8" if flawed else None)
         try:
             text = self.content.decode(encoding or "cp1252")
         except LookupError:
             raise self.error(f"unknown encoding {quoted(encoding)}; use a name like cp1250") from None
         except UnicodeError as error:
             line = self.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            if marked_encoding(self.content):
+                raise self.error(
+                    "the file is marked as Unicode but is damaged; export it again", line
+                ) from None
             raise self.error(
                 f"this is not {encoding or 'UTF-8 or cp1252'} text; give --encoding", line
             ) from None
@@ -90,6 +94,11 @@ class Source:
                 self.path, f"not UTF-8, so read as cp1252; if {quoted(word[0])} is misspelt, give --encoding"
             )
         return text
+
+    def _declared(self) -> str | None:
+        """The code page that an XML declaration names. Editors that recode a file leave "UTF-8" standing."""
+        found = re.match(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["'](?!(?i:utf))([\w.-]+)""", self.content)
+        return found[1].decode() if found else None
 
 
 def _read(path: Path) -> bytes:

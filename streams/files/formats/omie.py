@@ -19,17 +19,19 @@ _CLOCK = "Europe/Madrid"
 def _prices(source: Source, catalog: Catalog) -> list[Piece] | None:
     if source.starts_with('"?MARGINALPIBC'):
         raise source.error("these are OMIE's intraday prices; the day-ahead file is marginalpdbc")
-    if not source.starts_with('"?MARGINALPDBC'):
+    if not source.starts_with(r'(sep=.\s*)?"?MARGINALPDBC'):
         return None
     problems, rows = Problems(source.path), []
     for line, text in enumerate(source.text.split("\n"), 1):
         cells = [cell.strip(' "') for cell in re.split(r"[;\t]" if re.search(r"[;\t]", text) else ",", text)]
-        if not any(cells) or cells[0] == "*" or cells[0].upper().startswith("MARGINALPDBC"):
+        if not any(cells) or cells[0] == "*" or cells[0].upper().startswith(("MARGINALPDBC", "SEP=")):
             continue
         try:
-            if len(cells) < 6 or any(cells[6:]):
+            whole = [re.fullmatch(r"(\d+)(?:[.,]0+)?", cell) for cell in cells[:4]]
+            if len(cells) < 6 or any(cells[6:]) or not all(whole):
                 raise ValueError("a row is year;month;day;period;Portugal's price;Spain's price")
-            day, period = date(*map(int, cells[:3])), int(cells[3])
+            year, month, day_of_month, period = (int(found[1]) for found in whole if found)
+            day = date(year, month, day_of_month)
             midnight = day_start(_CLOCK, day)
             minutes = 15 if midnight >= QUARTER_HOURS_FROM else 60
             start = midnight + 60 * minutes * (period - 1)

@@ -100,3 +100,11 @@ def test_another_file_is_never_overwritten(server, tmp_path):
     with pytest.raises(InputError, match="--output"):
         download("NL", "2024-01-01", "2024-01-01")
     assert path.read_text() == "time,NL\n"
+
+
+def test_the_end_of_energinets_system_price_is_named(server, caplog):
+    server.statuses += [200, 404]
+    download("SYS", "2025-02-05", "2025-02-06")
+    assert "stopped" not in caplog.text
+    assert download("SYS", "2025-02-05", "2025-02-08")["days_missing"] == ["2025-02-07", "2025-02-08"]
+    assert "stopped publishing SYS on 2025-02-07" in caplog.text
