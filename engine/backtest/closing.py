@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Mask, known
+from engine.backtest.booking import book_all
 from engine.backtest.expiry import held_up_by_expiry
 from engine.backtest.record import BookDay, Frozen, Pnl
 from engine.delivery.instruments import Power
@@ -51,7 +52,7 @@ def day_pnl(opening: RiskEngine, closing: RiskEngine, dealt: Sequence[PositionCh
     They are taken out of it, and it is of no further use: putting them back would take as long again.
     """
     rows, evening = _rows(opening), _Marked.of(opening)
-    opening.trade([PositionChange(day, key, tally.negated()) for day, key, tally, _ in dealt])
+    book_all(opening, (PositionChange(day, key, tally.negated()) for day, key, tally, _ in dealt))
     rows |= _rows(opening)
     morning = _Marked.of(opening)
     held = morning.held != 0

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from itertools import pairwise
 
+from engine.backtest.booking import book_all
 from engine.backtest.closing import day_pnl, freeze, paired
 from engine.backtest.quotes import DayQuotes
 from engine.backtest.record import Day
@@ -46,7 +47,7 @@ def engine_at(
     history: History, close: date, settings: Settings, positions: Iterable[PositionChange]
 ) -> RiskEngine:
     engine = RiskEngine(history, close, settings)
-    engine.trade(positions)
+    book_all(engine, positions)
     return engine
 
 

@@ -1,11 +1,11 @@
 """A linear contract's undelivered value, cut into the regulatory delta factors that it rests on."""
 
-from dataclasses import dataclass, field
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.capital.buckets import DELTA, SPOT, RiskFactor, tenor_shares
 from engine.capital.policy import POWER_BUCKET
 from engine.capital.rules import COMMODITY, FX, rules
@@ -17,30 +17,48 @@ from engine.market.currencies import currency_pair
 from engine.market.curves.curve import ForwardCurve
 from engine.market.curves.fit import CurveFit
 from engine.market.curves.strip import tilt
+from engine.market.factors import Timeline
 from engine.market.options import DAYS_PER_YEAR
 from engine.market.prices import Contract, Prices
 
 
-@dataclass
+class _Cut(NamedTuple):
+    """A contract's slices: each one's factor and share of the prior, and its energy and tilt by day."""
+
+    factors: list[RiskFactor]
+    priors: Floats
+    days: Ints
+    energy: Floats
+    tilted: Floats
+
+    def sensitivities(self, fit: CurveFit) -> Floats:
+        rows = fit.rows(self.days)
+        return fit.level.summed(self.energy, rows) + fit.spread.summed(self.tilted, rows)
+
+
 class _OnCurve:
-    """The slices of one market, and by contract its days with each slice's energy and tilt on them."""
+    """The slices of one market. Their daily figures are large, and are cut again if the fit changes."""
 
-    slices: list[int] = field(default_factory=list)
-    loads: list[tuple[Floats, Floats, Floats]] = field(default_factory=list)
-    fit: CurveFit | None = None
-    blocks: list[Floats] = field(default_factory=list)
-    table: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    def __init__(self, curve: ForwardCurve, timeline: Timeline) -> None:
+        self.slices: list[int] = []
+        self._curve, self._timeline, self._fit = curve, timeline, curve.fit
+        self._contracts: list[Power] = []
+        self._blocks: list[Floats] = []
 
-    def values(self, curve: ForwardCurve) -> Floats:
-        quotes, fit = curve.values()[0], curve.fit
-        if fit is not self.fit:
-            self.fit, self.blocks = fit, []
-        if len(self.blocks) < len(self.loads):
-            for days, energy, tilted in self.loads[len(self.blocks) :]:
-                rows = fit.rows(days.astype(np.int64))
-                self.blocks.append(fit.level.summed(energy, rows) + fit.spread.summed(tilted, rows))
-            self.table = np.vstack(self.blocks)
-        return self.table @ quotes
+    def add(self, power: Power) -> _Cut:
+        cut = _cut(power, self._curve, self._timeline)
+        self._contracts.append(power)
+        self._blocks.append(cut.sensitivities(self._fit))
+        return cut
+
+    def values(self) -> Floats:
+        quotes, fit = self._curve.values()[0], self._curve.fit
+        if fit is not self._fit:
+            cuts = (_cut(power, self._curve, self._timeline) for power in self._contracts)
+            self._fit, self._blocks = fit, [cut.sensitivities(fit) for cut in cuts]
+        if len(self._blocks) > 1:
+            self._blocks = [np.vstack(self._blocks)]
+        return self._blocks[0] @ quotes
 
 
 class Slices:
@@ -82,8 +100,8 @@ class Slices:
         values = constants + np.where(weights != 0, weights * self._prices.marks[slots.astype(np.int64)], 0)
         for place, factors, legs in self._hourly:
             values[place] += self._prices.levels[factors] @ legs
-        for curve, held in self._curves.items():
-            values[held.slices] += held.values(curve)
+        for held in self._curves.values():
+            values[held.slices] += held.values()
         return np.asarray(values)
 
     def _add(self, factor: RiskFactor, volume: float, fixed: tuple[float, int, float]) -> int:
@@ -115,30 +133,37 @@ class Slices:
                     self._hourly.append((place, shape, own - volume * shares))
 
     def _forward(self, power: Power) -> None:
-        timeline, market = self._prices.timeline, power.market
-        curve, days = self._prices.forward_pricer(market).curve, power.days(timeline.today)
+        curve = self._prices.forward_pricer(power.market).curve
         assert curve is not None
-        first = max(days.first, timeline.as_of + timedelta(days=1))
-        hours = delivery_hours(market.timezone, Days(first, days.last))
-        if isinstance(power.period, Interval):
-            shares = np.asarray(
-                np.arange(len(hours)) == (power.period.start - hours.start) // 3600, dtype=float
-            )
-        else:
-            shares = power.profile.weights(market, hours) / power.mwh_per_mw(timeline.today)
-        day, grid = hours.day - hours.day[0], rules().commodity.tenors
-        ordinals = np.arange(hours.day[0], hours.day[-1] + 1, dtype=float)
-        split = tenor_shares((ordinals - timeline.as_of.toordinal()) / DAYS_PER_YEAR, grid)
-        peak, hourly = PEAK.weights(market, hours), (1.0, tilt(market, hours), curve.prior.hourly(hours))
-        held = self._curves.setdefault(curve, _OnCurve())
-        for is_peak in (True, False):
-            own = shares * (peak == is_peak)
-            energy, tilted, prior = (split * np.bincount(day, own * by_hour) for by_hour in hourly)
-            used = np.flatnonzero(energy.any(axis=1))
-            for tenor in used:
-                factor = _power_factor(market.code, is_peak, grid[tenor])
-                held.slices.append(self._add(factor, energy[tenor].sum(), (prior[tenor].sum(), 0, 0.0)))
-            held.loads.append((ordinals, energy[used], tilted[used]))
+        if curve not in self._curves:
+            self._curves[curve] = _OnCurve(curve, self._prices.timeline)
+        held = self._curves[curve]
+        cut = held.add(power)
+        for factor, energy, prior in zip(cut.factors, cut.energy, cut.priors, strict=True):
+            held.slices.append(self._add(factor, energy.sum(), (prior, 0, 0.0)))
+
+
+def _cut(power: Power, curve: ForwardCurve, timeline: Timeline) -> _Cut:
+    market, days = power.market, power.days(timeline.today)
+    first = max(days.first, timeline.as_of + timedelta(days=1))
+    hours = delivery_hours(market.timezone, Days(first, days.last))
+    if isinstance(power.period, Interval):
+        shares = np.asarray(np.arange(len(hours)) == (power.period.start - hours.start) // 3600, dtype=float)
+    else:
+        shares = power.profile.weights(market, hours) / power.mwh_per_mw(timeline.today)
+    day, grid = hours.day - hours.day[0], rules().commodity.tenors
+    ordinals = np.arange(hours.day[0], hours.day[-1] + 1)
+    split = tenor_shares((ordinals - timeline.as_of.toordinal()) / DAYS_PER_YEAR, grid)
+    peak, hourly = PEAK.weights(market, hours), (1.0, tilt(market, hours), curve.prior.hourly(hours))
+    energy, tilted, prior = (
+        np.vstack(
+            [split * np.bincount(day, shares * (peak == is_peak) * by_hour) for is_peak in (True, False)]
+        )
+        for by_hour in hourly
+    )
+    used = np.flatnonzero(energy.any(axis=1))
+    factors = [_power_factor(market.code, row < len(grid), grid[row % len(grid)]) for row in used.tolist()]
+    return _Cut(factors, prior[used].sum(axis=1), ordinals, energy[used], tilted[used])
 
 
 def _power_factor(market: str, is_peak: bool, tenor: float) -> RiskFactor:

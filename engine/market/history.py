@@ -176,6 +176,18 @@ class History:
             daily[name] = daily[name].overlaid(prices) if name in daily else prices
         return History(spot, daily)
 
+    def compact(self) -> "History":
+        """The same history, in which series with no gaps share one array of days."""
+        days = np.unique(np.concatenate([prices.days for prices in (NO_PRICES, *self.daily.values())]))
+        daily = dict(self.daily)
+        for name, prices in self.daily.items():
+            if len(prices.days):
+                first = int(days.searchsorted(prices.days[0]))
+                run = days[first : first + len(prices.days)]
+                if run[-1] == prices.days[-1]:
+                    daily[name] = DailyPrices(run, prices.prices, prices.times)
+        return History(self.spot, daily)
+
     def until(self, last: date) -> "History":
         """The history as it stood at the end of a day."""
         spot = []

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, TypeVar, cast
 
 from engine.arrays import Floats, Ints
+from engine.backtest.booking import book_all
 from engine.delivery.instruments import Power
 from engine.delivery.trading_days import iso_time
 from engine.errors import counted
@@ -160,7 +161,7 @@ class Monitor:
         engine = RiskEngine(self.prices.history, self.as_of, self.settings, scopes)
         engine.now = self.now
         engine.quote(quotes)
-        engine.trade(changes)
+        book_all(engine, changes)
         return engine
 
     def _advance(self, time: float) -> None:
@@ -209,7 +210,7 @@ class Monitor:
     def _close(self, day: date) -> None:
         self._take_corrections()
         last = day.toordinal()
-        later_trades = self.positions.entries(last)
+        later_trades = list(self.positions.entries(last))
         later_quotes = any(later > day for later in self.prices.days_after(self.as_of))
         if later_trades or later_quotes:
             days = [earlier for earlier in self.prices.days_after(self.as_of) if earlier <= day]
@@ -222,7 +223,7 @@ class Monitor:
             self.evaluate()
         for part in self._parts.values():
             part.closing(day)
-        self.dealt = self.positions.entries(previous.toordinal(), last)
+        self.dealt = list(self.positions.entries(previous.toordinal(), last))
         self.prices.roll(previous, day)
         self.positions.settle(last)
         self.as_of, self._state["closed"] = day, float(last)

@@ -1,5 +1,6 @@
 """Positions by the trading day they were dealt, so that a close takes only its own."""
 
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -65,13 +66,13 @@ class PositionLog:
         """A copy that is quick to take, of all days or of those after a date ordinal."""
         return [
             page if isinstance(page, Page) else Page(day, tuple(page), tuple(page.values()))
-            for (day, _), page in self._pages.items()
+            for (day, _), page in sorted(self._pages.items(), key=lambda item: item[0][::-1])
             if day > after
         ]
 
-    def entries(self, after: int = ALWAYS - 1, up_to: float = float("inf")) -> list[PositionChange]:
-        """The tallies, or only those of the days between two date ordinals."""
-        return list(entries_of(page for page in self.pages(after) if page.day <= up_to))
+    def entries(self, after: int = ALWAYS - 1, up_to: float = math.inf) -> Iterator[PositionChange]:
+        """The tallies as they are now, book by book; or only those of the days between two date ordinals."""
+        return entries_of(page for page in self.pages(after) if page.day <= up_to)
 
     def settle(self, closed_day: int) -> None:
         """Merge the days up to a close into the closed days' tallies."""
@@ -154,7 +155,7 @@ class RecentPositions:
         self._joined.forget(close.toordinal())
 
     def dealt(self, close: date) -> list[PositionChange]:
-        return self._dealt.entries(close.toordinal() - 1, close.toordinal())
+        return list(self._dealt.entries(close.toordinal() - 1, close.toordinal()))
 
     def pages(self, close: date) -> list[Page]:
         """What `held_in` needs to tell the positions at a close."""

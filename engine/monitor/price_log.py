@@ -33,7 +33,7 @@ class PriceLog:
         days = [day for day in self._days() if day <= as_of]
         fills = self._closing([day for day in days if own_from is None or day <= own_from])
         own = self._closing([day for day in days if own_from is not None and day > own_from])
-        self.history = fills.overlaid(self._given).overlaid(own)
+        self.history = fills.overlaid(self._given).overlaid(own).compact()
         self._find_latest(as_of)
 
     def roll(self, previous: date, as_of: date) -> None:
@@ -41,7 +41,7 @@ class PriceLog:
         self._own_from = self._own_from or previous
         self.history = self.history.overlaid(
             self._closing([d for d in self._days() if previous < d <= as_of])
-        )
+        ).compact()
         self._find_latest(as_of)
 
     def add(self, day: date, quotes: Mapping[str, Quote]) -> dict[str, Quote]:

@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 import traceback
+import weakref
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,6 +19,7 @@ from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
+from engine.market.history import History
 from streams.capital.priority import is_starved, lower_priority
 from streams.capital.snapshot import Job, Market
 from streams.capital.transfer import job_pieces, market_pieces, receive
@@ -37,7 +39,7 @@ class Calculator:
 
     def __init__(self, waiting: Callable[[], bool] = lambda: True) -> None:
         self._child: Process | None = None
-        self._sent: Market | None = None
+        self._sent: weakref.ref[History] | None = None
         self._waiting, self._idle_only = waiting, True
 
     async def calculate(self, market: Market, job: Job[_Result]) -> _Result:
@@ -72,14 +74,14 @@ class Calculator:
 
     async def _ask(self, child: Process, market: Market, job: Job[object]) -> tuple[object, str | None]:
         assert child.stdin and child.stdout
-        known = self._sent is not None and self._sent.history is market.history
+        known = self._sent is not None and self._sent() is market.history
         for piece in chain(() if known else market_pieces(market), job_pieces(job)):
             if child.stdin.is_closing():
                 raise BrokenPipeError
             child.stdin.write(pickle.dumps(piece))
             await child.stdin.drain()
             await asyncio.sleep(0)
-        self._sent = market
+        self._sent = weakref.ref(market.history)
         length = int.from_bytes(await child.stdout.readexactly(_LENGTH_BYTES))
         answer: tuple[object, str | None] = pickle.loads(await child.stdout.readexactly(length))
         return answer

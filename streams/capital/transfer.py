@@ -45,6 +45,7 @@ def job_pieces(job: Job[object]) -> Iterator[object]:
 def receive(read: Callable[[], object], market: Market | None) -> tuple[Market, Job[object]]:
     """Put the next job together, with its market, which is the last one's unless another comes first."""
     rows: list[_Rows] = []
+    last = market
     while True:
         match piece := read():
             case Market():
@@ -54,6 +55,8 @@ def receive(read: Callable[[], object], market: Market | None) -> tuple[Market, 
             case _Rows():
                 rows.append(piece)
             case Job() if market:
+                if market is not last:
+                    market = market._replace(history=market.history.compact())
                 # Each is decoded only as it is netted, so the job can be calculated once.
                 pages = (Page(day, _KEYS.decode(keys), tallies) for day, keys, tallies in rows)
                 return market, replace(piece, pages=pages)

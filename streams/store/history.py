@@ -42,5 +42,5 @@ async def load_history(store: Store, catalog: Catalog) -> History | None:
         if kind == "spot":
             spot.append(SpotPrices(catalog.market(name), int(whole[0]), real[1:]))
         else:
-            daily[name] = DailyPrices(whole[: len(whole) // 2], real[len(real) // 2 :])
-    return History.of(spot, daily) if spot or daily else None
+            daily[name] = DailyPrices(whole[: len(whole) // 2].copy(), real[len(real) // 2 :].copy())
+    return History.of(spot, daily).compact() if spot or daily else None
