@@ -14,6 +14,7 @@ from engine.limits.limit import Limit
 from engine.limits.measure import Basis
 from engine.market.history import History
 from engine.market.pricer import Quote
+from engine.monitor.next_close import NextClose
 from engine.monitor.part import Part
 from engine.monitor.position_log import PositionLog
 from engine.monitor.price_log import PriceLog
@@ -24,6 +25,7 @@ from engine.portfolio.books import FIRM
 from engine.portfolio.positions import PositionChange
 from engine.registry import collect
 from engine.risk.batch import last_trading_day
+from engine.risk.holdings import Scope
 from engine.risk.live import RiskEngine
 from engine.risk.settings import Settings
 
@@ -81,7 +83,18 @@ class Monitor:
             basis, rows
         )
 
-    def apply(self, step: Step) -> Any:
+    def prepare(self, step: Step) -> NextClose | None:
+        """If a step closes a day, work that may be done beside the monitor before the step is applied.
+
+        Call its `engine` and give it to `apply`, with no other step in between. The result is the
+        same without.
+        """
+        if step.close is None or step.quotes or step.intervals or step.changes or self._corrections:
+            return None
+        days = self._days_to_close(step.close)
+        return self._next_close(days[0]) if days else None
+
+    def apply(self, step: Step, prepared: NextClose | None = None) -> Any:
         """Apply a step, and return the result of its command if it has one."""
         if step.quotes:
             self._quote(self.settings.calendar.day_of(step.time), step.quotes)
@@ -94,7 +107,8 @@ class Monitor:
             for part in self._parts.values():
                 part.traded(step.changes)
         if step.close is not None:
-            self._close_up_to(self.settings.calendar.on_or_before(step.close))
+            for day in self._days_to_close(step.close):
+                self._close(day, prepared)
         elif step.time > self.now:
             self._advance(step.time)
         if step.command is None:
@@ -157,12 +171,14 @@ class Monitor:
             self.rebuild()
 
     def _engine(self, changes: Iterable[PositionChange], quotes: Mapping[str, Quote]) -> RiskEngine:
-        scopes = [scope for part in self._parts.values() for scope in part.scopes()]
-        engine = RiskEngine(self.prices.history, self.as_of, self.settings, scopes)
+        engine = RiskEngine(self.prices.history, self.as_of, self.settings, self._scopes())
         engine.now = self.now
         engine.quote(quotes)
         book_all(engine, changes)
         return engine
+
+    def _scopes(self) -> list[Scope]:
+        return [scope for part in self._parts.values() for scope in part.scopes()]
 
     def _advance(self, time: float) -> None:
         self.now = self.engine.now = self._state["now"] = time
@@ -198,16 +214,18 @@ class Monitor:
             for part in self._parts.values():
                 part.corrected(day, instruments)
 
-    def _close_up_to(self, last: date) -> None:
-        if last <= self.as_of:
-            return
+    def _days_to_close(self, close: date) -> list[date]:
         calendar = self.settings.calendar
+        last = calendar.on_or_before(close)
         active = (day for day in self.positions.days() if day > self.as_of.toordinal())
         days = {*map(date.fromordinal, active), *self.prices.days_after(self.as_of), last}
-        for day in sorted(day for day in days if day <= last and day == calendar.on_or_before(day)):
-            self._close(day)
+        return sorted(day for day in days if self.as_of < day <= last and day == calendar.on_or_before(day))
 
-    def _close(self, day: date) -> None:
+    def _next_close(self, day: date) -> NextClose:
+        history, pages = self.prices.rolled(self.as_of, day), self.positions.pages(up_to=day.toordinal())
+        return NextClose(day, history, self.settings, self._scopes(), pages)
+
+    def _close(self, day: date, prepared: NextClose | None) -> None:
         self._take_corrections()
         last = day.toordinal()
         later_trades = list(self.positions.entries(last))
@@ -224,12 +242,14 @@ class Monitor:
         for part in self._parts.values():
             part.closing(day)
         self.dealt = list(self.positions.entries(previous.toordinal(), last))
-        self.prices.roll(previous, day)
+        if prepared is None or (prepared.day, prepared.scopes) != (day, self._scopes()):
+            prepared = self._next_close(day)
+        self.prices.roll(previous, day, prepared.history)
         self.positions.settle(last)
         self.as_of, self._state["closed"] = day, float(last)
         self._state.setdefault("closing_from", float(previous.toordinal()))
+        self.engine = prepared.engine()
         self._advance(max(self.now, self.settings.calendar.end(day)))
-        self.engine = self._engine(self.positions.entries(up_to=last), {})
         for part in self._parts.values():
             part.closed(day, opening)
         self.dealt = []

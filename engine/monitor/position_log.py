@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from itertools import chain, repeat
+from itertools import chain, groupby, repeat
 from sys import intern
 from typing import NamedTuple
 
@@ -62,17 +62,17 @@ class PositionLog:
         """The date ordinals that have tallies. `ALWAYS` stands for the closed days."""
         return {day for (day, _), page in self._pages.items() if page}
 
-    def pages(self, after: int = ALWAYS - 1) -> list[Page]:
-        """A copy that is quick to take, of all days or of those after a date ordinal."""
+    def pages(self, after: int = ALWAYS - 1, up_to: float = math.inf) -> list[Page]:
+        """A copy that is quick to take, book by book: of all days, or of those between two date ordinals."""
         return [
             page if isinstance(page, Page) else Page(day, tuple(page), tuple(page.values()))
             for (day, _), page in sorted(self._pages.items(), key=lambda item: item[0][::-1])
-            if day > after
+            if page and after < day <= up_to
         ]
 
     def entries(self, after: int = ALWAYS - 1, up_to: float = math.inf) -> Iterator[PositionChange]:
-        """The tallies as they are now, book by book; or only those of the days between two date ordinals."""
-        return entries_of(page for page in self.pages(after) if page.day <= up_to)
+        """The tallies of `pages`."""
+        return entries_of(self.pages(after, up_to))
 
     def settle(self, closed_day: int) -> None:
         """Merge the days up to a close into the closed days' tallies."""
@@ -159,7 +159,7 @@ class RecentPositions:
 
     def pages(self, close: date) -> list[Page]:
         """What `held_in` needs to tell the positions at a close."""
-        closed = [page for page in self._positions.pages() if page.day == ALWAYS]
+        closed = self._positions.pages(up_to=ALWAYS)
         return closed + self._dealt.pages(close.toordinal()) + self._joined.pages(close.toordinal())
 
     def at(self, close: date) -> list[PositionChange]:
@@ -168,6 +168,20 @@ class RecentPositions:
 
 def entries_of(pages: Iterable[Page]) -> Iterator[PositionChange]:
     return chain.from_iterable(map(Page.entries, pages))
+
+
+def settled(pages: Iterable[Page]) -> Iterator[PositionChange]:
+    """The closed days' tallies once these pages, which come book by book, are merged into them."""
+    for _, own in groupby(pages, lambda page: page.keys[0].book):
+        first, *later = own
+        rows = first.rows()
+        for page in later:
+            for key, tally in page.rows().items():
+                if (total := rows.get(key, FLAT).plus(tally)) != FLAT:
+                    rows[key] = total
+                else:
+                    del rows[key]
+        yield from map(PositionChange, repeat(ALWAYS), rows, rows.values())
 
 
 def held_in(entries: Iterable[PositionChange]) -> list[PositionChange]:

@@ -36,12 +36,14 @@ class PriceLog:
         self.history = fills.overlaid(self._given).overlaid(own).compact()
         self._find_latest(as_of)
 
-    def roll(self, previous: date, as_of: date) -> None:
-        """Add the days after `previous` up to `as_of` to the history."""
-        self._own_from = self._own_from or previous
-        self.history = self.history.overlaid(
-            self._closing([d for d in self._days() if previous < d <= as_of])
-        ).compact()
+    def rolled(self, previous: date, as_of: date) -> History:
+        """The history with the days after `previous` up to `as_of` added."""
+        days = [day for day in self._days() if previous < day <= as_of]
+        return self.history.overlaid(self._closing(days)).compact()
+
+    def roll(self, previous: date, as_of: date, rolled: History) -> None:
+        """Go on from a close, with the history that `rolled` gave for it."""
+        self._own_from, self.history = self._own_from or previous, rolled
         self._find_latest(as_of)
 
     def add(self, day: date, quotes: Mapping[str, Quote]) -> dict[str, Quote]:

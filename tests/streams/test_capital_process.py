@@ -74,3 +74,16 @@ def test_a_child_that_finds_no_idle_time_is_replaced_while_somebody_waits(live):
         os.sched_setaffinity(0, cores)
     assert policies == [os.SCHED_IDLE, os.SCHED_OTHER]
     assert report.books[0].sbm.charge > 0
+
+
+def test_netting_into_the_books_asked_for_changes_no_figure(live):
+    live.trade(trade("today", "power/2/x", "DE-LU/peak/spot", mw=-9, time=at("10:00:00")))
+    live.trade(trade("gas", "gas", "DE-LU/base/spot", mw=-5))
+    job = Snapshot.of(live.monitor, ["ALL", "power/2", "power"])
+    direct = Capital(live.monitor.engine, job.policy).report(job.books, job.past)
+    netted, whole = (
+        [figure for book in report.books for figure in (book.sbm.charge, book.internal.charge, book.crr.charge)]
+        for report in (calculated(live, job), direct)
+    )
+    assert len(set(whole)) == 9
+    assert netted == pytest.approx(whole, rel=1e-9)
