@@ -82,7 +82,11 @@ def test_netting_into_the_books_asked_for_changes_no_figure(live):
     job = Snapshot.of(live.monitor, ["ALL", "power/2", "power"])
     direct = Capital(live.monitor.engine, job.policy).report(job.books, job.past)
     netted, whole = (
-        [figure for book in report.books for figure in (book.sbm.charge, book.internal.charge, book.crr.charge)]
+        [
+            figure
+            for book in report.books
+            for figure in (book.sbm.charge, book.internal.charge, book.crr.charge)
+        ]
         for report in (calculated(live, job), direct)
     )
     assert len(set(whole)) == 9

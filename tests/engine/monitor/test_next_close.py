@@ -41,7 +41,10 @@ def test_a_prepared_close_shows_nothing_early_and_stores_the_same(day):
 def test_nothing_is_prepared_for_a_closed_day_or_on_prices_that_will_change():
     live = trading()
     assert live.monitor.prepare(closing(live, AS_OF)) is None
-    assert live.monitor.prepare(Step(at("11:00:00"), quotes={"TTF": (at("11:00:00"), 9)}, close=THURSDAY)) is None
+    assert (
+        live.monitor.prepare(Step(at("11:00:00"), quotes={"TTF": (at("11:00:00"), 9)}, close=THURSDAY))
+        is None
+    )
     live.close(THURSDAY)
     live.monitor.apply(Step(at("11:00:00"), quotes={"TTF": (at("11:00:00"), 45)}))
     assert live.monitor.prepare(closing(live, FRIDAY)) is None

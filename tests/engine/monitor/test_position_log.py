@@ -21,7 +21,9 @@ def test_it_agrees_with_plain_sums_through_closes_and_restarts(seed, monkeypatch
     draw, log, stored, closed, booked = random.Random(seed), PositionLog({}), {}, 10, []
     for _ in range(150):
         changes = [
-            PositionChange(closed + draw.randint(-1, 2), draw.choice(KEYS), Tally(size, size * 10**30, 0, size))
+            PositionChange(
+                closed + draw.randint(-1, 2), draw.choice(KEYS), Tally(size, size * 10**30, 0, size)
+            )
             for size in draw.choices((-1, 0, 1), k=draw.randint(1, 5))
         ]
         log.add(changes, closed)
