@@ -29,15 +29,41 @@ def assert_holds(found, saved, place):
         )
 
 
-@pytest.mark.parametrize("name", ["format-1"])
-def test_a_saved_state_opens_whole(name, start_monitor, tmp_path, namespace, monkeypatch):
-    monkeypatch.setenv("WATTRISK_NAMESPACE", namespace)
-    invoke("restore", FOLDER / f"{name}.backup", "--data", tmp_path / "data")
-    monitor = start_monitor("--limits", FOLDER / f"{name}.limits.csv", "--data", "data")
-    for path, saved in json.loads((FOLDER / f"{name}.answers.json").read_text()).items():
-        assert_holds(monitor.get(path), saved, path)
+@pytest.fixture
+def open_whole(start_monitor, tmp_path, namespace, monkeypatch):
+    """Restore a state, start a monitor on it, and compare its answers."""
+
+    def open_whole(name):
+        monkeypatch.setenv("WATTRISK_NAMESPACE", namespace)
+        invoke("restore", FOLDER / f"{name}.backup", "--data", tmp_path / "data")
+        monitor = start_monitor("--limits", FOLDER / f"{name}.limits.csv", "--data", "data")
+        for path, saved in json.loads((FOLDER / f"{name}.answers.json").read_text()).items():
+            assert_holds(monitor.get(path), saved, path)
+        return monitor
+
+    return open_whole
+
+
+def test_a_saved_state_opens_whole(open_whole):
+    monitor = open_whole("format-1")
     before = monitor.book("power/de")["net_mwh"]
     monitor.send(
         trade_event("T1", "power/de", "DE-LU/base/spot", day="2024-12-16", mw=40, price=80, version=3)
     )
     assert monitor.book("power/de")["net_mwh"] == before - 240
+
+
+def test_a_state_saved_while_steps_waited_for_a_partition_opens_whole(open_whole):
+    """One partition had been read up to 09:30, with 1,000 TTF bought at 40, and had records left.
+
+    The checkpoint holds back 500 more at 40 and a tick at 30. A tick at 41 is only in the journal.
+    """
+    monitor = open_whole("format-1-held")
+    assert (monitor.book("fuels")["trades"], monitor.breaches()) == (1, [])
+    # An event by HTTP ends the wait.
+    monitor.send(trade_event("C", "fuels", "TTF", "11:00:00", quantity=100, price=39))
+    book = monitor.book("fuels")
+    assert (book["status"], book["trades"], book["mtm"]) == ("ok", 3, 1500 * (41 - 40) + 100 * (41 - 39))
+    (breach,) = monitor.breaches()
+    assert (breach["opened_at"], breach["closed_at"]) == ("2024-12-12T10:00:05Z", "2024-12-12T10:10:00Z")
+    assert breach["peak"] == 1500 * (40 - 30)
