@@ -126,3 +126,17 @@ def test_a_token_brings_its_role_and_books_and_a_stalled_feed_is_announced(start
     expect(page.get_by_role("link", name=re.compile(r"Try a trade|Dead letters"))).to_have_count(0)
     press(page, "Details…")
     expect(page.get_by_role("dialog").get_by_role("button")).to_have_text(["Close"])
+
+
+def test_a_phone_shows_whole_names_and_a_stale_bookmark_leads_on(monitor, page):
+    monitor.send(trade_event("T1", "power/nordic/hedges", SPOT, mw=50_000))
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.goto(monitor.url)
+    name = panel(page, "Books").get_by_role("link", name="hedges")
+    assert name.evaluate("link => link.getClientRects().length") == 1
+
+    page.goto(f"{monitor.url}/#book/gone")
+    expect(page.get_by_role("main")).to_contain_text("no such book")
+    expect(page.get_by_label("Book", exact=True)).to_have_value("gone")
+    page.get_by_label("Book", exact=True).select_option("ALL")
+    expect(page.get_by_role("heading", name="All books")).to_be_visible()

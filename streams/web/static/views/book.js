@@ -14,7 +14,7 @@ const PANELS = [intradayPanel, histogramPanel, contributionsPanel, stressPanel, 
 export function bookView(scene, wanted) {
   const names = scene.frame.books.map(({ book }) => book);
   const name = wanted || names[0];
-  const picker = choice("Book", names, name, (book) => (location.hash = link("book", book)));
+  const picker = choice("Book", [...new Set([...names, name])], name, (book) => (location.hash = link("book", book)));
   const heading = h("div", { class: "row apart" }, h("h1", {}, name === "ALL" ? "All books" : name), picker);
   if (!names.includes(name)) return [heading, empty("There is no such book among yours.")];
 

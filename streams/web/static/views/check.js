@@ -22,7 +22,7 @@ export function checkView(scene) {
       numberField("Size", "size", { required: true, min: 0 }),
       selectField("Unit", "unit", Object.entries(UNITS)),
     ),
-    numberField("Price", "price", {}, "Optional. Per MWh or unit, in the instrument's currency."),
+    numberField("Price", "price", {}, "Per MWh or unit, in the instrument's currency. With none, today's P&L counts from the last close."),
   ];
   const prompt = () => {
     show(outcome.note);

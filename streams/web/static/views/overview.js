@@ -62,7 +62,7 @@ function bookTable({ currency }, rows) {
       key: book.book,
       class: [...states, children.length ? "parent" : ""].join(" "),
       cells: [
-        h("div", { style: `padding-left: ${16 * depth}px; overflow-wrap: anywhere` }, bookLink(book.book, name)),
+        h("div", { style: `padding-left: ${16 * depth}px; min-width: calc(${16 * depth}px + ${Math.min(name.length, 14)}ch); overflow-wrap: anywhere` }, bookLink(book.book, name)),
         gain(book.pnl),
         figure(book.var_99),
         figure(book.es_975),
