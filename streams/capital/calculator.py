@@ -5,6 +5,7 @@ The child reads pickles from its parent alone, and ends when the parent's pipe c
 """
 
 import asyncio
+import math
 import pickle
 import signal
 import sys
@@ -28,6 +29,11 @@ from streams.memory import release_memory
 _Result = TypeVar("_Result")
 _LENGTH_BYTES = 8
 _PATIENCE_SECONDS = 30
+_DISMISSALS_APART_SECONDS = 600
+
+
+class Dismissed(Exception):
+    """The job was given up, to make room."""
 
 
 class Calculator:
@@ -41,8 +47,11 @@ class Calculator:
         self._child: Process | None = None
         self._sent: weakref.ref[History] | None = None
         self._waiting, self._idle_only = waiting, True
+        self._dismissed, self._dismissed_at = False, -math.inf
 
     async def calculate(self, market: Market, job: Job[_Result]) -> _Result:
+        if self._dismissed:
+            await self.close()
         if self._child is None or self._child.returncode is not None:
             self._sent = None
             self._child = await asyncio.create_subprocess_exec(
@@ -56,8 +65,11 @@ class Calculator:
                 answer = await self._ask(self._child, market, job)
         finally:
             watch.cancel()
+            dismissed = self._dismissed
             if answer is None or idle_only != self._idle_only:
                 await self.close()
+        if answer is None and dismissed:
+            raise Dismissed
         if answer is None and idle_only != self._idle_only:
             return await self.calculate(market, job)
         result, failure = answer or (None, "its process ended")
@@ -65,8 +77,15 @@ class Calculator:
             raise RuntimeError(failure)
         return cast(_Result, result)
 
+    def dismiss(self) -> None:
+        """End the child now. Calls in quick succession are ignored, so that jobs still get done."""
+        if self._child and time.monotonic() > self._dismissed_at + _DISMISSALS_APART_SECONDS:
+            self._dismissed, self._dismissed_at = True, time.monotonic()
+            with suppress(ProcessLookupError):
+                self._child.kill()
+
     async def close(self) -> None:
-        child, self._child = self._child, None
+        child, self._child, self._dismissed = self._child, None, False
         if child:
             with suppress(ProcessLookupError):
                 child.kill()

@@ -11,10 +11,11 @@ from msgspec import json, to_builtins
 from engine.monitor.parts.capital import CapitalClose, CapitalRecord
 from engine.monitor.parts.day_record import RESTATED_CLOSES, DayRecord
 from streams.capital.board import Board, Figures, board_of, watched_books
-from streams.capital.calculator import Calculator
+from streams.capital.calculator import Calculator, Dismissed
 from streams.capital.inputs import policy_of, section_of
 from streams.capital.snapshot import CloseSnapshot, Market, Snapshot
 from streams.runtime import Runtime, Unavailable
+from streams.store.journal import Entry
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,14 @@ async def refresh_capital(runtime: Runtime) -> None:
     board, asked = board_of(runtime), False
     calculator = Calculator(lambda: asked or board.wanted.is_set())
     interval, took = section_of(runtime.config).refresh_seconds, 0.0
+
+    def make_room(_: int, entry: Entry) -> None:
+        # A close is when the monitor and Redis need most memory, and it outdates all that the child holds.
+        if any(step.close for step in entry.steps):
+            calculator.dismiss()
+
     await _configure(runtime)
+    runtime.ledger.listeners.append(make_room)
     try:
         while True:
             await asyncio.sleep(least := min(_REST_WHEN_ASKED * took, interval))
@@ -42,6 +50,10 @@ async def refresh_capital(runtime: Runtime) -> None:
                 if runtime.lease.leads:
                     await _record_closes(runtime, calculator)
                 await _refresh(runtime, board, calculator)
+            except Dismissed:
+                if asked:
+                    board.wanted.set()
+                continue
             except Unavailable as error:
                 board.failure = str(error)
             except Exception as error:
@@ -51,6 +63,7 @@ async def refresh_capital(runtime: Runtime) -> None:
             async with board.changed:
                 board.changed.notify_all()
     finally:
+        runtime.ledger.listeners.remove(make_room)
         await calculator.close()
 
 

@@ -11,7 +11,7 @@ from engine.backtest.walk import engine_at
 from engine.capital.report import Capital
 from engine.monitor.parts.day_record import DayRecord
 from streams.capital import transfer
-from streams.capital.calculator import Calculator
+from streams.capital.calculator import Calculator, Dismissed
 from streams.capital.snapshot import CloseSnapshot, Market, Snapshot
 from tests.support.records import replayed
 from tests.support.samples import at, history, trade
@@ -91,3 +91,22 @@ def test_netting_into_the_books_asked_for_changes_no_figure(live):
     )
     assert len(set(whole)) == 9
     assert netted == pytest.approx(whole, rel=1e-9)
+
+
+def test_a_dismissed_child_gives_up_its_job_and_the_next_is_left_alone(live):
+    async def dismissed_twice():
+        calculator, outcomes = Calculator(), []
+        for _ in range(2):
+            job = asyncio.create_task(
+                calculator.calculate(market_of(live), Snapshot.of(live.monitor, ["ALL"]))
+            )
+            while calculator._child is None:
+                await asyncio.sleep(0)
+            calculator.dismiss()
+            outcomes += await asyncio.gather(job, return_exceptions=True)
+        await calculator.close()
+        return outcomes
+
+    first, second = asyncio.run(dismissed_twice())
+    assert isinstance(first, Dismissed)
+    assert second.books[0].sbm.charge > 0
