@@ -20,11 +20,14 @@ class ByRow:
     def of(self, source: Floats, calculate: Callable[[Floats], Floats]) -> Floats:
         """`calculate(source)`, where `source` is one of the holdings' tables. Give the same two each time."""
         holdings = self._holdings
-        if self._shape != (shape := (len(holdings.scopes), len(self._prices.contracts))):
+        shape = len(holdings.scopes), len(self._prices.contracts)
+        if (self._shape, self._version) == (shape, holdings.version):
+            return self._table
+        if self._shape != shape or 2 * len(rows := holdings.changed_since(self._version)[0]) > shape[0]:
             self._shape, self._table = shape, calculate(holdings.in_use(source))
-        elif self._version != holdings.version:
-            rows = np.fromiter(holdings.changed_since(self._version)[0], np.int64)
-            self._table[rows] = calculate(holdings.in_use(source)[rows])
+        else:
+            at = np.fromiter(rows, np.int64)
+            self._table[at] = calculate(holdings.in_use(source)[at])
         self._version = holdings.version
         return self._table
 

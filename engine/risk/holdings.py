@@ -62,6 +62,8 @@ class Holdings:
         self.rows: dict[Scope, int] = {}
         self.held, self.cost, self.dealt = np.zeros((3, 0, 0))
         self.exposure = np.zeros((0, 0))
+        self.ever_held = np.zeros(0, dtype=bool)
+        """By contract. Most that are only quoted can be passed over."""
         self.trades: list[int] = []
         self.unpriced_trades: list[int] = []
         self.without_close: list[set[int]] = []
@@ -138,6 +140,8 @@ class Holdings:
                 except KeyError:
                     entry = entries[instrument, unit, vintage, period] = entry_of(key, self._prices, period)
                     self.make_room()
+                    if entry:
+                        self.ever_held[entry.contract.slot] = True
                 if entry is None:
                     continue
                 contract, size, close, shift = entry
@@ -178,6 +182,7 @@ class Holdings:
             self.held, self.cost, self.dealt = (
                 grown(t, rows, contracts) for t in (self.held, self.cost, self.dealt)
             )
+            self.ever_held = grown(self.ever_held, self.held.shape[1])
         if rows > self.exposure.shape[0] or factors > self.exposure.shape[1]:
             self.exposure = grown(self.exposure, rows, factors)
 

@@ -199,7 +199,7 @@ class RiskEngine:
         name = model or self.settings.models[0]
         scenarios = self._scenarios.get((name, horizon_days))
         if scenarios is None:
-            scenarios = ScenarioPnl(self.model(name), horizon_days, self.prices, self.holdings)
+            scenarios = ScenarioPnl(self.model(name), horizon_days, self.valuation)
             self._scenarios[name, horizon_days] = scenarios
         return scenarios
 

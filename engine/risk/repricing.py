@@ -51,6 +51,9 @@ class Repricing:
         if prices.conversions:
             which = np.append(which, np.arange(len(self.places), len(self.units)))
             units = np.vstack([units, self._reprice_rates(shocks, scale)])
+        if len(which) == len(self.units):
+            change, self.units = np.subtract(units, self.units, out=self.units), units
+            return which, change
         change = self.units.take(which, axis=0)
         np.subtract(units, change, out=change)
         self.units[which] = units

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, Mask, index_of
 from engine.market.options import ALL
-from engine.market.prices import Contract, Prices
+from engine.market.prices import Contract
 from engine.models.fitted import Fitted
 from engine.models.model import Model
 from engine.risk.coverage import Coverage
@@ -33,13 +33,14 @@ class ScenarioPnl:
     that nobody asks for costs nothing.
     """
 
-    def __init__(self, model: Model, horizon_days: int, prices: Prices, holdings: Holdings) -> None:
+    def __init__(self, model: Model, horizon_days: int, valuation: Valuation) -> None:
+        prices, holdings = valuation.prices, valuation.holdings
         self.model, self.horizon_days = model, horizon_days
         self.scale = np.zeros(0)
         self.coverage = Coverage(model.needed(horizon_days))
         self.repricing = Repricing(prices, horizon_days, model.scenarios)
         self.fits = BookFits(model, horizon_days, prices, holdings) if isinstance(model, Fitted) else None
-        self._prices, self._holdings, self._valuation = prices, holdings, Valuation(prices, holdings)
+        self._prices, self._holdings, self._valuation = prices, holdings, valuation
         self._running = RunningPnl(model.scenarios)
         self._priced = self._followed = -1
         self._closes, self._variance = np.zeros(0), np.zeros(0)

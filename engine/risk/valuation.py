@@ -14,7 +14,7 @@ class Valuation:
     """Each figure is an array by row."""
 
     def __init__(self, prices: Prices, holdings: Holdings) -> None:
-        self._prices, self._holdings = prices, holdings
+        self.prices, self.holdings = prices, holdings
         self._open_mwh = np.zeros(0)
         self._by_delta = (-1, self._open_mwh)
         self._problem = self._unvalued = np.zeros(0, dtype=bool)
@@ -22,55 +22,56 @@ class Valuation:
 
     def held(self) -> Floats:
         """Shape (rows, contracts), with marks and sizes brought up to date."""
-        self._prices.refresh()
-        contracts = self._prices.contracts
+        self.prices.refresh()
+        contracts = self.prices.contracts
         if len(self._problem) < len(contracts):
-            self._holdings.make_room()
+            self.holdings.make_room()
             self._problem = np.array([contract.problem is not None for contract in contracts])
             self._unvalued = np.array([not contract.valued for contract in contracts])
             self._open_mwh = np.array(
                 [c.open_share * (power_of(c.instrument) is not None) for c in contracts]
             )
-        return self._holdings.in_use(self._holdings.held)
+        return self.holdings.in_use(self.holdings.held)
 
     def options_held(self) -> Floats:
         """The columns of `held` for the live options. Don't change it."""
-        slots = self._prices.options.slots
+        slots = self.prices.options.slots
         return self._options.of(self.held(), lambda held: held.take(slots, axis=1))
 
     def holds_any(self, contracts: Mask) -> Mask:
         """By row, whether it holds one of the contracts."""
-        held, (slots,) = self.held(), contracts.nonzero()
+        held = self.held()
+        (slots,) = (contracts & self.holdings.ever_held[: len(contracts)]).nonzero()
         return np.asarray(held[:, slots].any(axis=1)) if len(slots) else np.zeros(len(held), dtype=bool)
 
     def rates(self) -> Floats:
         """By contract, the reporting currency per unit of its own."""
-        return self._prices.exchange_rates(self._prices.marks)[self._prices.contract_currency]
+        return self.prices.exchange_rates(self.prices.marks)[self.prices.contract_currency]
 
     def unpriced(self) -> Mask:
         """By contract, whether it lacks a price, a volatility or an exchange rate."""
         self.held()
-        marks = self._prices.marks * self.rates() if self._prices.conversions else self._prices.marks
+        marks = self.prices.marks * self.rates() if self.prices.conversions else self.prices.marks
         return np.asarray(self._problem | np.isnan(marks))
 
     def open_mwh(self) -> Floats:
         """By contract, undelivered power per unit held. An option counts by its delta."""
-        options = self._prices.options
+        options = self.prices.options
         if not len(options.slots):
             return self._open_mwh
-        if self._by_delta[0] != self._prices.version:
+        if self._by_delta[0] != self.prices.version:
             volumes = self._open_mwh.copy()
             volumes[options.slots] *= np.where(
-                np.isnan(delta := options.greeks(self._prices.marks).delta), 0, delta
+                np.isnan(delta := options.greeks(self.prices.marks).delta), 0, delta
             )
-            self._by_delta = (self._prices.version, volumes)
+            self._by_delta = (self.prices.version, volumes)
         return self._by_delta[1]
 
     def volume_known(self) -> Mask:
         """False where a row holds a power option whose delta is unknown."""
-        held, slots = self.held(), self._prices.options.slots
+        held, slots = self.held(), self.prices.options.slots
         return np.asarray(
-            ~held[:, slots[np.isnan(self._prices.marks[slots]) & (self._open_mwh[slots] != 0)]].any(axis=1)
+            ~held[:, slots[np.isnan(self.prices.marks[slots]) & (self._open_mwh[slots] != 0)]].any(axis=1)
         )
 
     def net_mwh(self, rows: Ints | slice = ALL) -> Floats:
@@ -82,22 +83,20 @@ class Valuation:
     def values(self) -> Floats:
         """Value less cost in each contract's own currency, shape (rows, contracts)."""
         held = self.held()
-        return np.where(held != 0, held * self._prices.marks, 0) - self._holdings.in_use(self._holdings.cost)
+        return np.where(held != 0, held * self.prices.marks, 0) - self.holdings.in_use(self.holdings.cost)
 
     def mtm(self) -> Floats:
         values = self.values()
-        if self._prices.conversions:
+        if self.prices.conversions:
             values = np.where(values != 0, values * self.rates(), 0)
-        unknown = (np.array(self._holdings.unpriced_trades) > 0) | self.held()[:, self._unvalued].any(axis=1)
+        unknown = (np.array(self.holdings.unpriced_trades) > 0) | self.held()[:, self._unvalued].any(axis=1)
         return np.where(unknown, np.nan, values.sum(axis=1))
 
     def pnl(self, rows: Ints | slice = ALL) -> Floats:
-        held, prices, holdings = self.held(), self._prices, self._holdings
+        held, prices, holdings = self.held(), self.prices, self.holdings
         moves = prices.marks - prices.closes
-        (unknown,) = np.isnan(moves).nonzero()
-        if not (
-            prices.conversions or any(holdings.without_close) or (len(unknown) and held[:, unknown].any())
-        ):
+        unknown = np.isnan(moves)
+        if not (prices.conversions or any(holdings.without_close) or self.holds_any(unknown).any()):
             moves[unknown] = 0
             dealt = self._dealt.of(holdings.dealt, lambda dealt: dealt.sum(axis=1))
             return np.asarray(rows_times(held, rows, moves) + dealt[rows])
@@ -105,7 +104,7 @@ class Valuation:
 
     def pnl_by_contract(self) -> Floats:
         """Today's P&L, shape (rows, contracts), leaving out what is unknown."""
-        held, prices, holdings = self.held(), self._prices, self._holdings
+        held, prices, holdings = self.held(), self.prices, self.holdings
         dealt = holdings.in_use(holdings.dealt)
         cells = np.where(held != 0, held * (prices.marks - np.nan_to_num(prices.closes)), 0) + dealt
         if prices.conversions:
@@ -116,6 +115,6 @@ class Valuation:
         return np.asarray(np.nan_to_num(cells))
 
     def pnl_known(self) -> Mask:
-        held, prices = self.held(), self._prices
+        held, prices = self.held(), self.prices
         unmarked = held[:, np.isnan(prices.marks * self.rates())].any(axis=1)
-        return np.asarray(~unmarked & np.array([not slots for slots in self._holdings.without_close]))
+        return np.asarray(~unmarked & np.array([not slots for slots in self.holdings.without_close]))

@@ -40,7 +40,7 @@ def whole_history(engine: RiskEngine, horizon_days: int = 1, rows: Ints | None =
     kept = _WHOLE.setdefault(engine, {})
     if horizon_days not in kept:
         model = WholeHistory(engine.timeline, horizon_days)
-        kept[horizon_days] = ScenarioPnl(model, horizon_days, engine.prices, engine.holdings)
+        kept[horizon_days] = ScenarioPnl(model, horizon_days, engine.valuation)
     kept[horizon_days].refresh(rows)
     return kept[horizon_days]
 

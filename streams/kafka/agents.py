@@ -11,6 +11,7 @@ from streams.config.options import Config
 from streams.kafka.client_options import faust_options
 from streams.kafka.consumer import Fetch, WholeFetches, use_fetch_consumer
 from streams.kafka.intake import Intake
+from streams.kafka.probe import probe
 from streams.kafka.topics import INPUTS, topic
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,9 @@ async def run_agents(config: Config, group: str, intake: Intake) -> None:
     with tempfile.TemporaryDirectory(prefix="wattrisk-faust-") as folder:
         while True:
             app, intake.failure = create_app(config, group, intake, folder), asyncio.Future()
-            tasks = [asyncio.create_task(work) for work in (_run(app), intake.write(), intake.watch())]
+            tasks = [
+                asyncio.create_task(work) for work in (_run(app), intake.write(), probe(intake, config.kafka))
+            ]
             try:
                 done, _ = await asyncio.wait([*tasks, intake.failure], return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()

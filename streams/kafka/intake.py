@@ -8,7 +8,6 @@ from contextlib import suppress
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
-from redis.exceptions import RedisError
 
 from engine.errors import InputError
 from streams.config.options import Config
@@ -27,13 +26,13 @@ from streams.store.journal import Progress
 
 log = logging.getLogger(__name__)
 
-_PROBE_SECONDS = 3.0
+PROBE_SECONDS = 3.0
 _BACKLOG_WAIT_SECONDS, _BACKLOG_SPAN_SECONDS = 0.5, 2.0
 _LOOK_SECONDS = 0.25
 _PAUSE_SECONDS = 0.02
 _READ_AHEAD = 15_000
 """Records that may be decoded while the batch before them is written and evaluated."""
-_KAFKA_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError)
+KAFKA_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError)
 
 
 class Intake:
@@ -72,13 +71,23 @@ class Intake:
         """Records not yet in the ledger, for this worker's partitions."""
         return {
             tp: max(self._ends.get(tp, 0) - (own.resume[0] - 1 if own.resume else own.position), 0)
-            for tp, own in self._own().items()
+            for tp, own in self.partitions().items()
         }
+
+    @property
+    def consumer(self) -> FetchConsumer | None:
+        """None until Kafka has first made an assignment."""
+        return self._consumer if self._resumed else None
+
+    @property
+    def is_reading(self) -> bool:
+        """Whether every assigned partition has been taken up."""
+        return self._merge is not None or (self._resumed and not self._assigned)
 
     @property
     def claim(self) -> Claim | None:
         """This worker's partitions of the trades topic; None while they are in doubt."""
-        return self._claimed if self._merge or (self._resumed and not self._assigned) else None
+        return self._claimed if self.is_reading else None
 
     def reassigned(self) -> None:
         self._merge = None
@@ -93,7 +102,7 @@ class Intake:
                 return None
             epoch, due = self._epoch, merge.barrier_due()
             if due is not None and (now := time.monotonic()) >= due:
-                merge.set_barrier(await self._look(consumer), now)
+                merge.set_barrier(await self.look(consumer), now)
             if waiting_close := merge.waiting_close():
                 await self._ask_other_workers(merge, *waiting_close)
             wanted = [
@@ -106,7 +115,7 @@ class Intake:
             return fetch if sorted(fetch.positions) == self._assigned else None
         except InputError as error:
             self.fail(error)
-        except (*_KAFKA_ERRORS, *STORE_ERRORS, Overtaken) as error:
+        except (*KAFKA_ERRORS, *STORE_ERRORS, Overtaken) as error:
             log.debug("fetch failed: %r", error)
         return None
 
@@ -146,40 +155,11 @@ class Intake:
         if not self.failure.done():
             self.failure.set_exception(error)
 
-    async def watch(self) -> None:
-        """Probe Kafka for `trouble` and `lag`, and report progress to the consumer group."""
-        reported: dict[TopicPartition, int] = {}
-        while True:
-            await asyncio.sleep(1.0 if self.trouble is None else 0.1)
-            if (consumer := self._consumer) is None or not self._resumed:
-                continue
-            try:
-                ends = await self._look(consumer)
-                if self._merge and len(ends) > len(self._assigned):
-                    await self.peers.beat(self._merge.partitions)
-            except RedisError:
-                pass
-            except _KAFKA_ERRORS:
-                if self.trouble is None:
-                    log.warning("Kafka at %s is away", self._config.kafka)
-                self.trouble = f"Kafka at {self._config.kafka} is away"
-                continue
-            if self._merge is not None or not self._assigned:
-                self.trouble = None
-            partitions = self._own()
-            done = {
-                tp: partition.stored for tp, partition in partitions.items() if partition.stored is not None
-            }
-            if done and done != reported:
-                with suppress(*_KAFKA_ERRORS):
-                    async with asyncio.timeout(_PROBE_SECONDS):
-                        await consumer.report_offsets(done)
-                    reported = done
-
     async def stored_offsets(self) -> dict[str, int]:
         return await stored_offsets(self._store)
 
-    def _own(self) -> dict[TopicPartition, Partition]:
+    def partitions(self) -> dict[TopicPartition, Partition]:
+        """This worker's; none while they are in doubt."""
         return {tp: self._merge.partitions[label(tp)] for tp in self._assigned} if self._merge else {}
 
     async def _wait_for_writer(self) -> None:
@@ -204,9 +184,9 @@ class Intake:
             # Others may be pausing for these partitions, until they hear how far those have been read.
             self._waits_at, self._has_news = moment, True
 
-    async def _look(self, consumer: FetchConsumer) -> dict[str, int]:
+    async def look(self, consumer: FetchConsumer) -> dict[str, int]:
         """Find where every worker's partitions end."""
-        async with asyncio.timeout(_PROBE_SECONDS):
+        async with asyncio.timeout(PROBE_SECONDS):
             self._ends = await consumer.end_offsets(consumer.all_partitions())
         ends = {label(partition): end for partition, end in self._ends.items()}
         self._looked_at = time.monotonic()
@@ -217,7 +197,7 @@ class Intake:
         return ends
 
     async def _resume(self, consumer: FetchConsumer) -> Merge | None:
-        async with self._turn, asyncio.timeout(2 * _PROBE_SECONDS):
+        async with self._turn, asyncio.timeout(2 * PROBE_SECONDS):
             epoch, assigned = self._epoch, consumer.partitions()
             if not assigned:
                 self._take_on(consumer, [], "")
@@ -227,7 +207,7 @@ class Intake:
                 self._store, consumer, assigned, self._config.accept_truncated_log
             )
             self._take_on(consumer, assigned, token)
-            await self._look(consumer)
+            await self.look(consumer)
             if epoch == self._epoch:
                 self._merge, self._waits_at = Merge(partitions), 0.0
             return self._merge
@@ -244,8 +224,8 @@ class Intake:
         lately = merge.behind and time.monotonic() < self._looked_at + _LOOK_SECONDS
         if self._consumer and self._suspects_backlog and not lately:
             self._suspects_backlog = False
-            with suppress(*_KAFKA_ERRORS):
-                await self._look(self._consumer)
+            with suppress(*KAFKA_ERRORS):
+                await self.look(self._consumer)
         events, offsets = ([], {}) if self._risk.sequencer.must_pause(merge.partitions) else merge.take()
         if not (offsets or self._has_news):
             return

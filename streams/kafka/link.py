@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaError
 
 from streams.config.options import Config
 from streams.events import CLOSE, Event
+from streams.kafka.claims import label
 from streams.kafka.client_options import asyncio_options
 from streams.kafka.intake import Intake
 from streams.kafka.topics import address_of, create_topics, topic
@@ -43,7 +44,7 @@ class KafkaLink:
                     await self._producer.send(topic(self._config, name), value, key)
                     for name, key, value in records
                 ]
-                return {f"{r.topic}:{r.partition}": r.offset + 1 for r in await asyncio.gather(*sent)}
+                return {label(r.topic_partition): r.offset + 1 for r in await asyncio.gather(*sent)}
         except (KafkaError, TimeoutError) as error:
             raise ConnectionError(f"Kafka did not take the records: {error!r}") from error
 
