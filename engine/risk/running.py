@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dgemm
+from scipy.linalg.blas import daxpy, ddot
 
 from engine import kernels
 from engine.arrays import Floats, Ints, Mask, grown, index_of
@@ -101,7 +101,8 @@ class RunningPnl:
         if worn:
             at = index_of(worn)
             pnl = self._weights[at, : self.factors] @ self.shocks[: self.factors]
-            _add_product(pnl, self._amounts[at], units)
+            if len(units):
+                pnl += self._amounts[at] @ units
             self.pnl[at], self._wear[at], self._size[at] = pnl, 0.0, _lengths(pnl)
         for members in (self.behind, self._owing, self._lost):
             members.difference_update(rows)
@@ -145,14 +146,14 @@ class RunningPnl:
         self, rows: list[int], at: Ints | slice, change: Floats, moved: Ints, amounts: Floats, units: Floats
     ) -> None:
         pnl, before = self.pnl[at], self._amounts[at]
-        _add_product(pnl, change, self.shocks.take(moved, axis=0))
+        pnl += change @ self.shocks.take(moved, axis=0)
         wear = self._size[at] + np.abs(change).dot(self._reach.take(moved))
         if not self._owing.isdisjoint(rows):
             which, by = self._repriced
             owed = before.take(which, axis=1)
             if not self._owing.issuperset(rows):
                 owed *= np.array([row in self._owing for row in rows])[:, None]
-            _add_product(pnl, owed, by)
+            pnl += owed @ by
             wear += np.abs(owed).dot(_lengths(by))
         if (differs := amounts != before).any():
             (traded,) = differs.any(axis=0).nonzero()
@@ -160,7 +161,7 @@ class RunningPnl:
                 amounts.take(traded, axis=1) - before.take(traded, axis=1),
                 units.take(traded, axis=0),
             )
-            _add_product(pnl, dealt, units)
+            pnl += dealt @ units
             wear += np.abs(dealt).dot(_lengths(units))
         if not isinstance(at, slice):
             self.pnl[at] = pnl
@@ -170,13 +171,6 @@ class RunningPnl:
     def _lose(self, rows: list[int]) -> None:
         self._lost.update(rows)
         self.behind.update(rows)
-
-
-def _add_product(total: Floats, left: Floats, right: Floats) -> None:
-    """`total += left @ right` with no table in between. `total` must be contiguous."""
-    if total.size and len(right):
-        assert total.flags.c_contiguous
-        dgemm(1.0, right.T, left.T, 1.0, total.T, overwrite_c=True)
 
 
 def _is_sound(wear: Floats, size: Floats) -> Mask:
