@@ -74,8 +74,11 @@ def _decay_trial(history: History) -> None:
 def main(path: str, *names: str) -> None:
     history = read_prices([Path(path)], load_config()).history()
     order = names or sorted(models(), key=lambda name: name != DEFAULT_MODEL)
+    found = {}
     with threadpool_limits(1):
-        found = {name: standard_books(history, name) for name in order}
+        for count, name in enumerate(order, 1):
+            print(f"[{count}/{len(order)}] {name}", file=sys.stderr)
+            found[name] = standard_books(history, name)
     print(f"| Model | {_COLUMNS} |")
     print("|---" * 7 + "|")
     for name, results in found.items():
@@ -88,4 +91,6 @@ def main(path: str, *names: str) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
     main(*sys.argv[1:])
