@@ -42,14 +42,9 @@ def measure(trades: int, model: str, live: bool = True) -> float:
             if live:
                 sent += asyncio.run(_latencies(worker, running_server(folder / "data") or "", len(sent)))
             worker.check(sent, trades, model)
+            _show_memory("memory, with Redis and the capital process", worker.megabytes())
             if live:
-                show("longest pause during a close", f"{asyncio.run(_close_pause(worker)):.2f} s")
-            own, *children = worker.megabytes()
-            beside = (
-                f"under 500 MB; the monitor {own:.0f}, its children {', '.join(f'{c:.0f}' for c in children)}"
-            )
-            total = own + sum(children)
-            show("memory at the end, with Redis", f"{total:.0f} MB", beside, total < 500)
+                _close(worker)
     return cost
 
 
@@ -104,14 +99,35 @@ async def _latencies(worker: Worker, redis_url: str, first: int) -> list[bytes]:
     return [raw for _, raw in events + checked]
 
 
-async def _close_pause(worker: Worker) -> float:
-    closing = asyncio.create_task(
-        asyncio.to_thread(worker.request, "/api/v1/events", b'{"type":"close","date":"2024-12-12"}')
-    )
-    longest = 0.0
-    while not closing.done():
+def _show_memory(label: str, megabytes: list[float]) -> None:
+    (own, *children), total = megabytes, sum(megabytes)
+    beside = f"under 500 MB; the monitor {own:.0f}, its children {', '.join(f'{c:.0f}' for c in children)}"
+    show(label, f"{total:.0f} MB", beside, total < 500)
+
+
+def _close(worker: Worker) -> None:
+    def close() -> float:
         began = time.perf_counter()
-        await asyncio.to_thread(worker.request, "/healthz")
-        longest = max(longest, time.perf_counter() - began)
-    await closing
-    return longest
+        worker.request("/api/v1/events", b'{"type":"close","date":"2024-12-12"}')
+        return time.perf_counter() - began
+
+    def sizes() -> list[float]:
+        # A close ends the capital process, so this goes on until a new one has done its work.
+        found = []
+        while not (closing.done() and capital.done()):
+            found.append(worker.megabytes())
+            time.sleep(0.1)
+        return max(found, key=sum)
+
+    with ThreadPoolExecutor(3) as threads:
+        closing = threads.submit(close)
+        capital = threads.submit(lambda: closing.result() and worker.request("/api/v1/capital"))
+        largest, longest = threads.submit(sizes), 0.0
+        while not closing.done():
+            began = time.perf_counter()
+            worker.request("/healthz")
+            longest = max(longest, time.perf_counter() - began)
+            time.sleep(0.02)
+    capital.result()
+    show("longest pause during a close", f"{longest:.2f} s", f"the close takes {closing.result():.1f} s")
+    _show_memory("most memory through a close and its capital", largest.result())

@@ -173,8 +173,10 @@ class RiskLoop:
     async def _apply(self, number: int, steps: list[Step]) -> None:
         monitor, busy_since = self._working, time.monotonic()
         for place, step in enumerate(steps):
+            if prepared := monitor.prepare(step):
+                await asyncio.to_thread(prepared.engine)
             try:
-                result = monitor.apply(step)
+                result = monitor.apply(step, prepared)
             except InputError as error:
                 if step.command is None:
                     raise

@@ -62,7 +62,7 @@ class Part:
         """`day` has closed. `opening` is the engine of the close before, with that day's events.
 
         `monitor.engine` is now the new close's, and holds nothing dated later. The day's
-        netted trades are `monitor.dealt`.
+        netted trades are `monitor.dealt`; the daily record takes them out of `opening`.
         """
 
     def corrected(self, day: date, instruments: Sequence[str]) -> None:

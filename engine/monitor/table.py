@@ -41,10 +41,6 @@ class Table(MutableMapping[str, _Row], Generic[_Row]):
     def __len__(self) -> int:
         return len(self._rows)
 
-    def copy(self) -> dict[str, _Row | bytes]:
-        """The rows as they are held, some perhaps still encoded."""
-        return self._rows.copy()
-
     def pack(self, key: str) -> None:
         """Keep a row that is seldom read in its compact, encoded form."""
         self._rows[key] = self._encoded(key)

@@ -3,22 +3,28 @@
 import asyncio
 import gc
 import sys
+import time
 
 from streams.memory import release_memory
 from streams.runtime import Runtime
 
 _YOUNG_SECONDS = 0.1
-_YOUNG_PER_LOOK = 100
+_REST = 100
+"""Times as long as the last collection took. It is long while large batches pass, which free themselves."""
+_LOOK_SECONDS = 10.0
 _GROWTH = 1.3
 
 
 async def collect(runtime: Runtime) -> None:
     """New objects are looked at often, while they are few. All are once they have grown by 30%."""
-    blocks = sys.getallocatedblocks()
+    blocks, took = sys.getallocatedblocks(), 0.0
     while True:
-        for _ in range(_YOUNG_PER_LOOK):
-            await asyncio.sleep(_YOUNG_SECONDS)
+        look_at = time.monotonic() + _LOOK_SECONDS
+        while time.monotonic() < look_at:
+            await asyncio.sleep(min(max(_YOUNG_SECONDS, _REST * took), _LOOK_SECONDS))
+            began = time.thread_time()
             gc.collect(0)
+            took = time.thread_time() - began
         if sys.getallocatedblocks() > _GROWTH * blocks:
             release_memory()
             blocks = sys.getallocatedblocks()

@@ -1,10 +1,6 @@
 """`wattrisk run`."""
 
 import asyncio
-import os
-import sys
-import threading
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from msgspec import json
@@ -12,6 +8,7 @@ from msgspec import json
 from engine.errors import InputError
 from engine.monitor.steps import Notice
 from streams.cli import flags
+from streams.cli.printer import Printer
 from streams.config.load import load_config
 from streams.config.settings import settings_of
 from streams.files.limits import read_limits
@@ -78,7 +75,7 @@ async def _print_notices(runtime: "Runtime", as_json: bool) -> None:
     print(
         ready if as_json else f"wattrisk is ready at {runtime.url}; the open trading day is {day}", flush=True
     )
-    place = None
+    place, printer = None, Printer()
     while True:
         try:
             place = await OUTBOX.place(runtime.store, "terminal") if place is None else place
@@ -89,24 +86,10 @@ async def _print_notices(runtime: "Runtime", as_json: bool) -> None:
                     json.encode(n).decode() if as_json else f"{n.time} {n.severity}: {n.message}"
                     for n in notices
                 )
-                # A terminal that is paused, or a pipe that nobody reads, must not stop the monitor.
-                await _print_aside("\n".join(lines))
+                await printer.print("\n".join(lines))
                 await OUTBOX.advance(runtime.store, "terminal", place := entries[-1][0])
         except STORE_ERRORS:
             await asyncio.sleep(1)
-
-
-async def _print_aside(text: str) -> None:
-    def write() -> None:
-        rest = f"{text}\n".encode()
-        with suppress(OSError):
-            while rest:
-                rest = rest[os.write(sys.stdout.fileno(), rest) :]
-
-    thread = threading.Thread(target=write, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        await asyncio.sleep(0.05)
 
 
 COMMAND = run
