@@ -3,12 +3,12 @@
 from contextlib import closing, suppress
 
 from kafka.admin import KafkaAdminClient
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.errors import TopicAlreadyExistsError
 
-from engine.errors import InputError
 from streams.config.options import Config
 from streams.events import CLOSE, REFUSED, TRADE, Event
 from streams.kafka.client_options import blocking_options
+from streams.kafka.refusals import explaining_refusals
 
 INPUTS = ("ticks", "trades")
 _FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
@@ -38,19 +38,16 @@ def address_of(event: Event) -> tuple[str, bytes]:
 
 def create_topics(config: Config) -> None:
     """Create the topics that are missing. Existing ones are left as they are."""
-    try:
-        with closing(KafkaAdminClient(**blocking_options(config))) as admin:
-            existing = set(admin.list_topics())
-            copies = min(3, len(admin.describe_cluster()["brokers"]))
-            for name, settings in _SETTINGS.items():
-                if topic(config, name) not in existing:
-                    partitions = config.partitions if name in INPUTS else 1
-                    options = {
-                        "num_partitions": partitions,
-                        "replication_factor": copies,
-                        "configs": settings,
-                    }
-                    with suppress(TopicAlreadyExistsError):
-                        admin.create_topics({topic(config, name): options}, wait_for_metadata=True)
-    except KafkaError as error:
-        raise InputError(f"Kafka at {config.kafka} can't be used: {error}") from None
+    with explaining_refusals(config), closing(KafkaAdminClient(**blocking_options(config))) as admin:
+        existing = set(admin.list_topics())
+        copies = min(3, len(admin.describe_cluster()["brokers"]))
+        for name, settings in _SETTINGS.items():
+            if topic(config, name) not in existing:
+                partitions = config.partitions if name in INPUTS else 1
+                options = {
+                    "num_partitions": partitions,
+                    "replication_factor": copies,
+                    "configs": settings,
+                }
+                with suppress(TopicAlreadyExistsError):
+                    admin.create_topics({topic(config, name): options}, wait_for_metadata=True)
