@@ -14,6 +14,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from engine import kernels
 from engine.errors import InputError
 from engine.limits.limit import Limit
 from engine.market.history import History
@@ -49,10 +50,13 @@ class Inputs:
 
 def serve(config: Config, inputs: Inputs, session: Callable[[Runtime], Awaitable[None]]) -> None:
     """Run a monitor until `session` returns, a signal arrives, or a part of it fails."""
+    if kernels.compiled is None:
+        log.warning("wattrisk was installed without a C compiler: figures are the same, but come more slowly")
     # Faust's consumer has its own thread, which would otherwise wait 5 ms for each turn.
     sys.setswitchinterval(0.0005)
     # Collections take long among so many positions; services/garbage.py chooses their moments.
     gc.set_threshold(100_000, 1 << 30, 1 << 30)
+    gc.freeze()
     # Not uvloop: its RuntimeError on a closed socket ends aiokafka's metadata task for good.
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
