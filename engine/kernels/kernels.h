@@ -8,10 +8,12 @@
 #include <string.h>
 
 /* A function marked WIDE is compiled for several vector widths, and the processor's is chosen on loading. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#if !(defined(__x86_64__) && defined(__GLIBC__))
+#define WIDE
+#elif __GNUC__ >= 12
 #define WIDE __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
-#define WIDE
+#define WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
 #endif
 #define INLINE static inline __attribute__((always_inline))
 
