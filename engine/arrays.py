@@ -13,6 +13,20 @@ Mask = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
+class Sparse:
+    """A matrix that is mostly zeros. SciPy's take longer to build and to call than a small product does."""
+
+    def __init__(self, matrix: Floats) -> None:
+        cells, self._count = np.flatnonzero(matrix != 0), len(matrix)
+        self._values, (self._rows, self._columns) = (
+            matrix.take(cells),
+            np.divmod(cells, max(matrix.shape[1], 1)),
+        )
+
+    def dot(self, vector: Floats) -> Floats:
+        return np.asarray(np.bincount(self._rows, self._values * vector[self._columns], self._count), float)
+
+
 def grown(array: _Array, *shape: int) -> _Array:
     """Return `array`, or a zero-padded copy with room to spare if it is smaller than `shape`."""
     if all(have >= need for have, need in zip(array.shape, shape, strict=False)):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from sys import intern
 
 from engine.delivery.hours import delivery_hours, local_day
 from engine.delivery.markets import Market
@@ -46,7 +47,7 @@ class Power(_Named):
             start = datetime.fromtimestamp(self.period.start, self.market.zone)
             length = "hour" if self.period.minutes == 60 else "15min"
             return f"{self.market.code}/{length}/{start.isoformat(timespec='minutes')}"
-        return f"{self.market.code}/{self.profile.name}/{self.period}"
+        return intern(f"{self.market.code}/{self.profile.name}/{self.period}")
 
     def days(self, today: date) -> Days:
         """The delivery days; `today` settles what a rolling period means."""
@@ -85,7 +86,7 @@ class Option(_Named):
 
     @cached_property
     def name(self) -> str:
-        return f"{self.underlying}:{self.right}:{self.strike:.15g}:{self.expiry}"
+        return intern(f"{self.underlying}:{self.right}:{self.strike:.15g}:{self.expiry}")
 
     def __str__(self) -> str:
         return self.name

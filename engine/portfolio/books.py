@@ -1,6 +1,7 @@
 """The book tree: `power/de` rolls up into `power`, and everything into `ALL`."""
 
 from functools import lru_cache
+from sys import intern
 
 from engine.errors import InputError, quoted
 
@@ -22,7 +23,7 @@ def parse_book(text: str) -> str:
         del parts[0]
     if len(parts) > MAX_BOOK_DEPTH:
         raise InputError(f"book {quoted(text)} is more than {MAX_BOOK_DEPTH} levels deep")
-    return "/".join(parts) or FIRM
+    return intern("/".join(parts) or FIRM)
 
 
 def lineage(book: str) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, Sparse
 from engine.delivery.hours import delivery_hours
 from engine.delivery.instruments import Power
 from engine.delivery.markets import Market
@@ -213,7 +213,7 @@ class ForwardCurve:
         if not self._current:
             reconciler = self._reconciler or self._prepare()
             self._shifts = reconciler.apply(*self._ticks())
-            values = self.fit.strip.response.dot(self._shifts)
+            values = self._response.dot(self._shifts)
             self._values, self._levels = values[self.fit.basis], values[self.closing_fit.basis]
             self._current = True
         return self._values, self._levels
@@ -251,6 +251,7 @@ class ForwardCurve:
     def _prepare(self) -> Reconciler:
         if len(self.contracts) > len(self.fit.strip.contracts):
             self.fit = CurveFit(self._strip(self.as_of), range(len(self.contracts)), self._flat_end)
+        self._response = Sparse(self.fit.strip.response)
         self._quoted = np.array(sorted(self._ticked))
         self._settled, self._shares = np.array([self._ticked[place] for place in self._quoted]).T
         self._priors = self.fit.strip.prior[self._quoted]

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from engine.arrays import Floats, Mask
+from engine.arrays import Floats, Mask, Sparse
 from engine.delivery.catalog import Catalog
 from engine.delivery.hours import delivery_hours
 from engine.delivery.instruments import Power
@@ -97,7 +97,7 @@ class ForwardPricer:
             values, closing_basis = curve.values()
             if self._mapped != (curve.fit, len(self._tracked)):
                 self._map(curve)
-            prices = self._offsets + self._sensitivities.dot(values)
+            prices = self._offsets + self._by_value.dot(values)
             newest = np.maximum.reduceat(curve.freshness()[self._overlapping], self._overlap_starts)
             priced_at = np.maximum(newest, self._never_old)
             levels = closing_basis[self._factor_order] + self._factor_priors
@@ -211,6 +211,7 @@ class ForwardPricer:
                 closing = self._closing_sensitivities[done + row]
                 rows[row] = closing if fit is curve.closing_fit else fit.sensitivity(load)
         self._sensitivities: Floats = np.vstack([self._sensitivities, rows]) if done else rows
+        self._by_value = Sparse(self._sensitivities)
         spans = np.reshape([(load.days[0], load.days[-1]) if load else (0, 0) for load in loads], (-1, 2))
         spans = spans - strip.grid.first
         overlaps = (strip.begins <= spans[:, 1:]) & (strip.ends > spans[:, :1])
