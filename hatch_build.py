@@ -10,8 +10,9 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from setuptools import Distribution, Extension
 
 _FOLDER = Path("engine/kernels")
-# Neither flag changes a result: they let loops with comparisons and square roots be vectorised.
-_FLAGS = ["-O3", "-fno-trapping-math", "-fno-math-errno"]
+# Fast maths from the builder's CFLAGS would make the series wrong. The last two change no result: they
+# let loops with comparisons be vectorised.
+_FLAGS = ["-O3", "-fno-fast-math", "-fno-trapping-math", "-fno-math-errno"]
 
 
 class KernelHook(BuildHookInterface[Any]):

@@ -10,21 +10,22 @@ from pathlib import Path
 
 import aiohttp
 import numpy as np
+from msgspec import json
 
 from benchmarks import reference_load as load
 from benchmarks.latency import breach_latencies, check_latencies, due_times, paced, percentiles, schedule
 from benchmarks.rig import Worker, show
 from engine.risk.settings import Settings
-from streams.events import EventDecoder
+from streams.events import CloseEvent, EventDecoder
 from streams.store.connection import Store
 from streams.store.embedded import running_server
 
 _EVENTS, _PER_REQUEST, _CONNECTIONS, _SECONDS = 600_000, 10_000, 2, 20
 
 
-def run() -> None:
-    cost = measure(100_000, "filtered")
-    ratio = measure(1_000_000, "filtered", live=False) / cost
+def run(model: str = "filtered") -> None:
+    cost = measure(100_000, model)
+    ratio = measure(1_000_000, model, live=False) / cost
     show("cost per event, 1,000,000 against 100,000 trades", f"{ratio:.2f}x", "at most 1.5x", ratio <= 1.5)
 
 
@@ -43,8 +44,9 @@ def measure(trades: int, model: str, live: bool = True) -> float:
                 sent += asyncio.run(_latencies(worker, running_server(folder / "data") or "", len(sent)))
             worker.check(sent, trades, model)
             _show_memory("memory, with Redis and the capital process", worker.megabytes())
+            _close(worker)
             if live:
-                _close(worker)
+                worker.check(sent, trades, model, closed=True)
     return cost
 
 
@@ -108,7 +110,7 @@ def _show_memory(label: str, megabytes: list[float]) -> None:
 def _close(worker: Worker) -> None:
     def close() -> float:
         began = time.perf_counter()
-        worker.request("/api/v1/events", b'{"type":"close","date":"2024-12-12"}')
+        worker.request("/api/v1/events", json.encode(CloseEvent(load.TODAY)))
         return time.perf_counter() - began
 
     def sizes() -> list[float]:
@@ -129,5 +131,5 @@ def _close(worker: Worker) -> None:
             longest = max(longest, time.perf_counter() - began)
             time.sleep(0.02)
     capital.result()
-    show("longest pause during a close", f"{longest:.2f} s", f"the close takes {closing.result():.1f} s")
+    show("pause during a close, for events", f"{closing.result():.2f} s", f"for requests {longest:.2f} s")
     _show_memory("most memory through a close and its capital", largest.result())

@@ -4,6 +4,6 @@ from benchmarks import embedded, in_engine, through_kafka
 
 
 def run() -> None:
-    embedded.measure(100_000, "montecarlo")
+    embedded.run("montecarlo")
     through_kafka.run("montecarlo")
     in_engine.run("montecarlo")

@@ -23,6 +23,7 @@ from streams.simulation.forwards import simulate_forwards
 from streams.simulation.spot import simulate_spot
 
 AS_OF = date(2024, 12, 11)
+TODAY = TradingDays().after(AS_OF)
 OPENING = TradingDays().end(AS_OF) + 8 * 3600
 MARKETS = ("DE-LU", "FR", "NL", "BE", "AT", "CH", "DK1", "DK2", "SE3", "NO1")
 DESKS = [f"division-{division}/desk-{desk}" for division in range(7) for desk in range(8)]

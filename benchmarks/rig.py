@@ -7,17 +7,22 @@ import urllib.request
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from msgspec import json, to_builtins
 
 from benchmarks import reference_load as load
+from engine.market.closing import closing_history
 from engine.risk.batch import calculate
+from engine.risk.live import RiskEngine
 from engine.risk.report import risk_report
 from engine.risk.settings import Settings
+from engine.stress.report import scenario_losses, stressed_figures
 from streams.events import TICK, TRADE, EventDecoder
 from tools.servers import free_port
+
+_COMPARED = {"risk": ["value"], "books": ["pnl", "mtm", "net_mwh"], "stress": ["loss"], "stressed": ["value"]}
 
 
 class Worker:
@@ -52,24 +57,42 @@ class Worker:
         own, rows = str(self.process.pid), [line.split() for line in listing.splitlines()]
         return [int(row[2]) / 1024 for place in (0, 1) for row in rows if row[place] == own]
 
-    def check(self, sent: Iterable[bytes], trade_count: int = 100_000, model: str = "filtered") -> None:
-        """Stop the benchmark unless every VaR and ES equals a fresh calculation."""
-        settings = Settings(models=(model,))
-        decoder, trades, quotes = EventDecoder(settings), load.trades(trade_count), {}
-        for moment, kind, subject, detail in sorted(
-            (decoder.decode(raw, "", 0) for raw in sent), key=lambda e: e[0]
-        ):
-            if kind == TICK:
-                quotes[subject] = (moment, detail)
-            elif kind == TRADE:
-                trades.append(subject)
-        engine = calculate(load.history(), trades, settings)
-        engine.quote(quotes)
-        fresh: list[Any] = to_builtins(risk_report(engine).risk)
-        live = json.decode(self.request("/api/v1/risk"))["risk"]
-        error = max(abs(a["value"] / b["value"] - 1) for a, b in zip(live, fresh, strict=True))
-        show("largest difference from batch", f"{error:.1e}", "at most 1e-9", error <= 1e-9)
+    def check(
+        self, sent: Iterable[bytes], trade_count: int = 100_000, model: str = "filtered", closed: bool = False
+    ) -> None:
+        """Stop the benchmark unless risk, P&L, value and stress figures equal a fresh calculation."""
+        engine = _fresh(sent, trade_count, Settings(models=(model,)), closed)
+        report, books = risk_report(engine), engine.books
+        fresh = to_builtins(report) | {
+            "stress": to_builtins(scenario_losses(engine, books)),
+            "stressed": to_builtins(stressed_figures(engine, books, [1])),
+        }
+        live = json.decode(self.request("/api/v1/risk")) | json.decode(self.request("/api/v1/stress"))
+        error = max(
+            abs(ours[field] - theirs[field]) / max(abs(theirs[field]), 1)
+            for table, fields in _COMPARED.items()
+            for ours, theirs in zip(live[table], fresh[table], strict=True)
+            # The monitor holds a stressed period while its book keeps its pattern, and so may have another.
+            if ours.get("first") == theirs.get("first")
+            for field in fields
+        )
+        label = f"largest difference from batch{', after the close' if closed else ''}"
+        show(label, f"{error:.1e}", "at most 1e-9", error <= 1e-9)
         assert error <= 1e-9
+
+
+def _fresh(sent: Iterable[bytes], trade_count: int, settings: Settings, closed: bool) -> RiskEngine:
+    decoder, trades, quotes, history = EventDecoder(settings), load.trades(trade_count), {}, load.history()
+    for moment, kind, subject, detail in sorted(decoder.decode_each(enumerate(sent), ""), key=lambda e: e[0]):
+        if kind == TICK:
+            quotes[subject] = (moment, detail)
+        elif kind == TRADE:
+            trades.append(subject)
+    if closed:
+        history, quotes = history.overlaid(closing_history({load.TODAY: quotes}, settings.catalog)), {}
+    engine = calculate(history, trades, settings)
+    engine.quote(quotes)
+    return engine
 
 
 def show(label: str, figure: str, beside: str = "", met: bool | np.bool | None = None) -> None:

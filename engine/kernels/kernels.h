@@ -7,6 +7,10 @@
 #include <stdint.h>
 #include <string.h>
 
+#ifdef __FAST_MATH__
+#error "The kernels depend on the order of additions, and on NaN."
+#endif
+
 /* A function marked WIDE is compiled for several vector widths, and the processor's is chosen on loading. */
 #if !(defined(__x86_64__) && defined(__GLIBC__))
 #define WIDE

@@ -23,6 +23,8 @@ FOLLOWERS: "WeakKeyDictionary[Holdings, WeakSet[ScenarioPnl]]" = WeakKeyDictiona
 """Every scenario set that follows some holdings, whoever made it."""
 
 _FEW_MOVES = 4
+_ZERO = 1e-9
+"""As a share of the close. A forward that is quoted at zero comes out of its curve with rounding."""
 
 
 class ScenarioPnl:
@@ -131,8 +133,8 @@ class ScenarioPnl:
         closes = self._closes
         move, size = levels - closes, np.ones(levels.shape)
         if self._relative.any():
-            # A relative shock on a price that has fallen through zero is sized at its close.
-            size = np.where(self._relative, np.where(levels > 0, levels, closes), 1.0)
+            # A relative shock on a price that has fallen to zero or through it is sized at its close.
+            size = np.where(self._relative, np.where(levels > _ZERO * closes, levels, closes), 1.0)
             move = move / np.where(self._relative, closes, 1.0)
             if self._log.any():
                 move = np.where(self._log, np.log(np.abs(size / np.where(self._log, closes, 1.0))), move)

@@ -13,6 +13,8 @@ from engine.stress.built_in import DECOUPLING, NAMES, NEGATIVE_MIDDAY, WORST_DAY
 from engine.stress.history import whole_history
 from engine.stress.price_scenarios import PriceScenarios
 
+_ROUNDING = 1e-6
+
 
 def scenario_names(settings: Settings) -> list[str]:
     """The firm's own, then the built-in ones that none of them replaces."""
@@ -70,7 +72,7 @@ class StressLosses:
         """The market and direction behind a row's decoupling loss."""
         self._refresh(engine, None)
         columns = self._columns.get(DECOUPLING)
-        if not columns or DECOUPLING in self._own or not self._losses[row, columns].max() > 0:
+        if not columns or DECOUPLING in self._own or not self._losses[row, columns].max() > _ROUNDING:
             return None
         (shift,) = self._prices.scenarios[columns[self._losses[row, columns].argmax()]].shifts
         return f"{shift.market} {shift.relative:+.0%}"
