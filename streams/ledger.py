@@ -76,6 +76,8 @@ class Ledger:
         """Recent journal entries, and when their batches reached the ledger."""
         self.listeners: list[Callable[[int, Entry], None]] = []
         """Given each batch's journal entry and its number, once it is on disk."""
+        self.before_writing: Callable[[bytes, Entry], None] | None = None
+        """Given each journal entry and its bytes, which may yet be refused."""
         self._store, self._calendar = store, calendar
         self._turn = asyncio.Lock()
 
@@ -184,7 +186,9 @@ class Ledger:
         )
 
     async def _journal(self, write: Write, entry: Entry) -> int:
-        JOURNAL.append(write, entry.encode())
+        JOURNAL.append(write, raw := entry.encode())
+        if self.before_writing:
+            self.before_writing(raw, entry)
         return number_of(await write.commit())
 
     def _steps(

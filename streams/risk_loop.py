@@ -58,6 +58,7 @@ class RiskLoop:
         self._notices: dict[int, int] = {}
         self._progress = asyncio.Event()
         self._written: dict[int, Entry] = {}
+        self._expected: dict[bytes, Entry] = {}
 
     @property
     def holding_seconds(self) -> float:
@@ -68,6 +69,10 @@ class RiskLoop:
         """Take an entry that this worker has just written, to save reading it back."""
         if self._applied < number <= self._applied + _WRITTEN_KEPT:
             self._written[number] = entry
+
+    def expect(self, raw: bytes, entry: Entry) -> None:
+        """Save decoding an entry that this worker is writing: its reader often hears before its writer."""
+        self._expected = {raw: entry}
 
     async def load(self) -> None:
         """Take up from the stored checkpoint. Readers keep the old monitor until this one has caught up."""
@@ -159,7 +164,7 @@ class RiskLoop:
         for number, raw in entries:
             if number != self._applied + 1:
                 raise Overtaken(JOURNAL.name)
-            entry = self._written.get(number) or Entry.decode(raw)
+            entry = self._written.get(number) or self._expected.pop(raw, None) or Entry.decode(raw)
             await self._apply(number, self._sequencer.take(number, entry))
             self._written.pop(number, None)
             self._applied, self._notices[number] = number, _notice_count(self._working)

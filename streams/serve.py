@@ -56,7 +56,6 @@ def serve(config: Config, inputs: Inputs, session: Callable[[Runtime], Awaitable
     sys.setswitchinterval(0.0005)
     # Collections take long among so many positions; services/garbage.py chooses their moments.
     gc.set_threshold(100_000, 1 << 30, 1 << 30)
-    gc.freeze()
     # Not uvloop: its RuntimeError on a closed socket ends aiokafka's metadata task for good.
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
@@ -87,6 +86,7 @@ async def running(config: Config, inputs: Inputs) -> AsyncIterator[tuple[Runtime
         runtime = Runtime(config, inputs.settings, store, inputs.limits)
         runtime.ledger.listeners.append(runtime.risk.offer)
         await _load(runtime, inputs)
+        runtime.ledger.before_writing = runtime.risk.expect
         if config.kafka:
             await _connect_kafka(runtime, stack)
         await stack.enter_async_context(web_server(runtime))
