@@ -11,6 +11,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 from threadpoolctl import threadpool_limits
 
@@ -21,6 +22,7 @@ from engine.market.history import History
 from engine.portfolio.trades import Trade
 from engine.registry import collect
 from engine.risk.batch import last_trading_day
+from engine.risk.report import HORIZONS_DAYS
 from engine.risk.settings import Settings
 from streams.config.options import Config
 from streams.memory import release_memory
@@ -170,6 +172,9 @@ async def _connect_kafka(runtime: Runtime, stack: AsyncExitStack) -> None:
     from streams.kafka.intake import Intake
     from streams.kafka.link import KafkaLink
 
+    # The risk topic's first report would otherwise hold events up while it prepares each horizon's shocks.
+    for model, horizon in product(runtime.settings.models, HORIZONS_DAYS):
+        runtime.monitor.engine.scenarios(model, horizon)
     runtime.kafka = KafkaLink(
         runtime.config, Intake(runtime.config, runtime.store, runtime.ledger, runtime.decoder, runtime.risk)
     )

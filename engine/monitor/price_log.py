@@ -26,6 +26,7 @@ class PriceLog:
         self._table, self._given, self._catalog = table, given, catalog
         self._own_from: date | None = None
         self._latest: dict[str, Quote] = {}
+        self._latest_at = 0.0
 
     def restore(self, own_from: date | None, as_of: date) -> None:
         """Rebuild the history up to `as_of`. The monitor's own closes began after `own_from`."""
@@ -49,10 +50,13 @@ class PriceLog:
     def add(self, day: date, quotes: Mapping[str, Quote]) -> dict[str, Quote]:
         """File quotes under an open or later day; return those that are their instrument's newest."""
         kept, latest, newest = self._table.get(day.isoformat(), {}), self._latest, dict(quotes)
-        for name in [name for name, quote in quotes.items() if quote[0] < latest.get(name, quote)[0]]:
-            quote = newest.pop(name)
-            if quote[0] >= kept.get(name, quote)[0]:
-                kept[name] = quote
+        # Quotes nearly always come in time order, and then none needs looking up.
+        if min(quotes.values())[0] < self._latest_at:
+            for name in [name for name, quote in quotes.items() if quote[0] < latest.get(name, quote)[0]]:
+                quote = newest.pop(name)
+                if quote[0] >= kept.get(name, quote)[0]:
+                    kept[name] = quote
+        self._latest_at = max(self._latest_at, max(quotes.values())[0])
         kept.update(newest)
         latest.update(newest)
         self._table[day.isoformat()] = kept
@@ -86,6 +90,7 @@ class PriceLog:
 
     def _find_latest(self, as_of: date) -> None:
         self._latest = {name: quote for day in self.days_after(as_of) for name, quote in self.on(day).items()}
+        self._latest_at = max(self._latest.values(), default=(0.0,))[0]
 
     def _closing(self, days: list[date]) -> History:
         history = closing_history({day: self.on(day) for day in days}, self._catalog)
