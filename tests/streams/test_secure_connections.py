@@ -9,6 +9,7 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 from kafka.admin import KafkaAdminClient, UserScramCredentialUpsertion
+from kafka.net.transport import KafkaTCPTransport
 
 from engine.errors import InputError
 from streams.alerts.webhooks import retry_after, signature
@@ -175,7 +176,10 @@ LOGIN = {"sasl": "SCRAM-SHA-512", "username": "risk", "password": "hush-hush"}
         ("SASL_SSL", LOGIN | {"tls": "true"}, r"refused \(unable to get local issuer certificate\)"),
     ],
 )
-def test_a_refusal_by_kafka_is_explained(secure_kafka, listener, stated, cause):
+@pytest.mark.parametrize("delay", [0, 0.25], ids=["prompt", "reads the reply with the hang-up"])
+def test_a_refusal_by_kafka_is_explained(secure_kafka, monkeypatch, listener, stated, cause, delay):
+    receive = KafkaTCPTransport._sock_recv
+    monkeypatch.setattr(KafkaTCPTransport, "_sock_recv", lambda self: time.sleep(delay) or receive(self))
     variables = {f"WATTRISK_KAFKA_SECURITY_{key.upper()}": value for key, value in stated.items()}
     config = load_config(None, variables, kafka=secure_kafka[1][listener])
     with pytest.raises(InputError, match=cause) as refusal, explaining_refusals(config):
